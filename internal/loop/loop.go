@@ -1,0 +1,165 @@
+// Package loop runs the control plane: one goroutine that owns all signalling
+// state and handles messages and timers one at a time, in order.
+package loop
+
+import (
+	"log/slog"
+	"runtime/debug"
+	"time"
+
+	"trunkgate/internal/counter"
+)
+
+// QueueLength bounds each of the two queues. It holds the answers of the
+// largest group several times over.
+const QueueLength = 16384
+
+// A Loop runs functions one at a time. Post, PostUrgent, Do and Stop may be
+// called from any goroutine; everything else only from a function that the
+// loop is running. Such a function must never block.
+type Loop struct {
+	urgent, normal chan func()
+	quit, done     chan struct{}
+
+	now    time.Time
+	manual bool
+	timers timerHeap
+	serial uint64
+
+	log              *slog.Logger
+	overflow, panics *counter.Counter
+}
+
+// Start returns a running loop on the real clock.
+func Start(log *slog.Logger, counters *counter.Set) *Loop {
+	l := newLoop(log, counters)
+	go l.run()
+	return l
+}
+
+// NewManual returns a loop on a fake clock, without a goroutine. The caller's
+// goroutine stands in for it and drives it with Advance.
+func NewManual(start time.Time) *Loop {
+	l := newLoop(slog.Default(), new(counter.Set))
+	l.manual, l.now = true, start
+	return l
+}
+
+func newLoop(log *slog.Logger, counters *counter.Set) *Loop {
+	return &Loop{
+		urgent:   make(chan func(), QueueLength),
+		normal:   make(chan func(), QueueLength),
+		quit:     make(chan struct{}),
+		done:     make(chan struct{}),
+		log:      log,
+		overflow: counters.Counter("control_dropped_queue_full"),
+		panics:   counters.Counter("control_panics"),
+	}
+}
+
+// Now is the time at which the running function began.
+func (l *Loop) Now() time.Time { return l.now }
+
+// Post queues f. When the queue is full, f is dropped and counted.
+func (l *Loop) Post(f func()) { l.offer(l.normal, f) }
+
+// PostUrgent is Post for work that must not wait behind a signalling flood:
+// floor control in calls that are already up.
+func (l *Loop) PostUrgent(f func()) { l.offer(l.urgent, f) }
+
+func (l *Loop) offer(queue chan func(), f func()) {
+	select {
+	case queue <- f:
+	default:
+		l.overflow.Inc()
+	}
+}
+
+// Do runs f on the loop and waits for it. It is never dropped, and reports
+// false only if the loop has stopped. The loop itself must not call it.
+func (l *Loop) Do(f func()) bool {
+	if l.manual {
+		f()
+		return true
+	}
+	ran := make(chan struct{})
+	select {
+	case l.normal <- func() { defer close(ran); f() }:
+	case <-l.done:
+		return false
+	}
+	select {
+	case <-ran:
+		return true
+	case <-l.done:
+		return false
+	}
+}
+
+// Stop ends the loop and waits for it. Queued work and timers are abandoned.
+func (l *Loop) Stop() {
+	close(l.quit)
+	<-l.done
+}
+
+// Advance moves a manual loop's clock on by d, running queued work and each
+// timer at its own time.
+func (l *Loop) Advance(d time.Duration) {
+	end := l.now.Add(d)
+	for {
+		switch {
+		case len(l.urgent) > 0:
+			(<-l.urgent)()
+		case len(l.normal) > 0:
+			(<-l.normal)()
+		case len(l.timers) > 0 && !l.timers[0].when.After(end):
+			l.now = l.timers[0].when
+			l.popTimer()()
+		default:
+			l.now = end
+			return
+		}
+	}
+}
+
+func (l *Loop) run() {
+	defer close(l.done)
+	alarm := time.NewTimer(time.Hour)
+	defer alarm.Stop()
+	var armed time.Time
+	for {
+		if len(l.timers) > 0 && !l.timers[0].when.Equal(armed) {
+			armed = l.timers[0].when
+			alarm.Reset(time.Until(armed))
+		}
+		select {
+		case f := <-l.urgent:
+			l.call(f)
+		case f := <-l.normal:
+			// Only what is waiting now goes first, so neither queue starves.
+			for range len(l.urgent) {
+				l.call(<-l.urgent)
+			}
+			l.call(f)
+		case <-alarm.C:
+			armed = time.Time{}
+			for due := time.Now(); len(l.timers) > 0 && !l.timers[0].when.After(due); {
+				l.call(l.popTimer())
+			}
+		case <-l.quit:
+			return
+		}
+	}
+}
+
+// call keeps a fault in one message's handler from taking every call down.
+func (l *Loop) call(f func()) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			l.panics.Inc()
+			l.log.Error("internal fault", "panic", fault, "stack", string(debug.Stack()))
+		}
+	}()
+	l.now = time.Now()
+	f()
+}
