@@ -60,18 +60,21 @@ func newLoop(log *slog.Logger, counters *counter.Set) *Loop {
 // Now is the time at which the running function began.
 func (l *Loop) Now() time.Time { return l.now }
 
-// Post queues f. When the queue is full, f is dropped and counted.
-func (l *Loop) Post(f func()) { l.offer(l.normal, f) }
+// Post queues f. When the queue is full, f is dropped and counted, and Post
+// reports false.
+func (l *Loop) Post(f func()) bool { return l.offer(l.normal, f) }
 
 // PostUrgent is Post for work that must not wait behind a signalling flood:
 // floor control in calls that are already up.
-func (l *Loop) PostUrgent(f func()) { l.offer(l.urgent, f) }
+func (l *Loop) PostUrgent(f func()) bool { return l.offer(l.urgent, f) }
 
-func (l *Loop) offer(queue chan func(), f func()) {
+func (l *Loop) offer(queue chan func(), f func()) bool {
 	select {
 	case queue <- f:
+		return true
 	default:
 		l.overflow.Inc()
+		return false
 	}
 }
 

@@ -1,0 +1,110 @@
+package floor
+
+import (
+	"slices"
+	"time"
+)
+
+// SetHome hands the decision to a leg, or takes it back if that is zero.
+// A talker on this side goes on talking while the new home is asked.
+func (s *State) SetHome(leg Leg, now time.Time) []Action {
+	var actions []Action
+	ended := s.remote() || !s.SettleAt.IsZero()
+	if s.remote() {
+		actions = s.shut(now)
+	}
+	waiting := s.Pending
+	s.Home, s.Pending = leg, nil
+	if s.Burst != nil && leg != 0 {
+		actions = append(actions, s.decide(s.Burst.Claim, now)...)
+	}
+	for _, c := range waiting {
+		if !s.heldBy(c.Talker) {
+			actions = append(actions, s.decide(c, now)...)
+		}
+	}
+	if ended && s.Burst == nil {
+		return append(actions, s.next(now)...)
+	}
+	return append(actions, s.askForNext(now)...)
+}
+
+func (s *State) pendingAt(address uint32) int {
+	return slices.IndexFunc(s.Pending, func(c Claim) bool { return c.Address == address })
+}
+
+func (s *State) heldAt(address uint32) bool {
+	return s.Burst != nil && !s.remote() && s.Burst.Address == address
+}
+
+// HomeGranted is the home giving the floor to one of our users.
+func (s *State) HomeGranted(address uint32, now time.Time) []Action {
+	i := s.pendingAt(address)
+	switch {
+	case i >= 0 && s.heldAt(address):
+		remove(&s.Pending, i)
+	case i >= 0:
+		return s.give(remove(&s.Pending, i), now)
+	case !s.heldAt(address): // the user has lost interest; the floor must not stick
+		return []Action{s.toHome(GiveUp, Claim{Talker: Talker{Address: address}})}
+	}
+	return nil
+}
+
+// HomeDenied is the home refusing one of our users, or not answering.
+func (s *State) HomeDenied(address uint32, reason Reason, now time.Time) []Action {
+	i := s.pendingAt(address)
+	if i < 0 {
+		return nil
+	}
+	var actions []Action
+	switch c := remove(&s.Pending, i); {
+	case s.heldAt(address):
+		return s.HomeRevoked(address, PreEmpted, now)
+	case reason == Busy:
+		actions = s.queueOrDeny(c)
+	default:
+		actions = s.deny(c, reason)
+	}
+	return append(actions, s.askForNext(now)...)
+}
+
+// HomeTaken is the home naming the talker, in words or by its voice.
+func (s *State) HomeTaken(c Claim, now time.Time) []Action {
+	c.Leg = s.Home
+	switch {
+	case s.pendingAt(c.Address) >= 0: // its grant was lost
+		return s.HomeGranted(c.Address, now)
+	case s.heldAt(c.Address), s.heldBy(c.Talker):
+		return nil
+	}
+	return s.give(c, now)
+}
+
+// HomeIdle is the home saying that nobody talks.
+func (s *State) HomeIdle(now time.Time) []Action {
+	switch {
+	case s.Burst == nil && s.SettleAt.IsZero(), s.Burst != nil && find(s.Pending, s.Burst.Talker) >= 0:
+		return nil
+	case s.Burst == nil:
+		return s.next(now)
+	case s.remote():
+		return s.finish(now)
+	}
+	actions := []Action{tell(Revoked, s.Burst.Claim, NotAllowed)}
+	return append(append(s.shut(now), actions...), s.next(now)...)
+}
+
+// HomeRevoked is the home taking the floor from one of our users.
+func (s *State) HomeRevoked(address uint32, reason Reason, now time.Time) []Action {
+	if !s.heldAt(address) {
+		return nil
+	}
+	claim, revoked := s.Burst.Claim, tell(Revoked, s.Burst.Claim, reason)
+	if reason == TooLong {
+		revoked, s.Burst.GraceEnds = s.tooLong(), now
+	}
+	// Taken most likely follows, and an Idle before it would only flicker.
+	s.SettleAt = now.Add(settleTime)
+	return append(s.shut(now), revoked, s.toHome(GiveUp, claim))
+}

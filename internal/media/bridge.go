@@ -1,0 +1,124 @@
+package media
+
+import (
+	"sync/atomic"
+	"time"
+
+	"trunkgate/internal/rate"
+)
+
+// tailWait is how long frames that do not fill a listener's packet wait for
+// more. It exceeds the longest usual ptime, so only a pause triggers it.
+const tailWait = 140 * time.Millisecond
+
+// A Bridge joins the streams of one call. At most one of them is the talker.
+type Bridge struct {
+	engine *Engine
+	worker *worker
+
+	firstHeard, lastHeard atomic.Int64 // since the engine's epoch
+
+	// The rest is the worker's.
+	streams []*Stream
+	talker  *Stream
+	source  uint32 // who is talking behind a trunk; 0 for anyone
+	order   reorder
+	ring    ring
+	budget  rate.Bucket
+	tailAt  time.Time // when to send unfilled packets; zero if there are none
+	listed  bool      // among the worker's unsettled bridges
+}
+
+// NewBridge returns an empty bridge. It needs no closing once its streams are closed.
+func (e *Engine) NewBridge() *Bridge {
+	e.turn++
+	return &Bridge{engine: e, worker: e.workers[e.turn%len(e.workers)]}
+}
+
+// SetCodec must come before the first talker. Opaque payloads, which are
+// end-to-end encrypted, are passed on whole instead of being re-packed.
+func (b *Bridge) SetCodec(codec Codec, opaque bool) {
+	b.worker.do(func() { b.ring.reset(codec, opaque) })
+}
+
+// SetTalker ends the current burst, sending its last frames, and lets voice in
+// from the given stream, or from none if it is nil. A source other than 0
+// admits only packets for which the stream's Inspect names that source.
+func (b *Bridge) SetTalker(s *Stream, source uint32) {
+	b.worker.do(func() { b.setTalker(s, source, time.Now()) })
+}
+
+// Heard returns when the first and the latest packet of the latest burst came.
+func (b *Bridge) Heard() (first, last time.Time) {
+	epoch := b.engine.epoch
+	return epoch.Add(time.Duration(b.firstHeard.Load())), epoch.Add(time.Duration(b.lastHeard.Load()))
+}
+
+func (b *Bridge) setTalker(s *Stream, source uint32, now time.Time) {
+	if old := b.talker; old != nil {
+		b.skipGaps(now)
+		b.deliver(true)
+		old.stray = stray{quietUntil: now.Add(strayGrace)}
+		old.drained()
+	}
+	b.talker, b.source, b.order.synced = s, source, false
+	b.ring.endBurst()
+	if s != nil {
+		s.replayParked(now)
+	}
+}
+
+// accept takes the talker's packets, now in order.
+func (b *Bridge) accept(p *packet, now time.Time) {
+	if p.signal {
+		b.talker.reportSignal(p.payload)
+		return
+	}
+	if len(p.payload) == 0 {
+		return
+	}
+	heard := int64(now.Sub(b.engine.epoch))
+	if !b.ring.inBurst {
+		b.firstHeard.Store(heard)
+	}
+	b.lastHeard.Store(heard)
+	b.ring.add(p, time.Duration(heard))
+	if b.deliver(false) {
+		b.tailAt = now.Add(tailWait)
+		b.watch()
+	}
+}
+
+// deliver sends each listener the frames that it has not had, and reports
+// whether any are left waiting to fill a packet.
+func (b *Bridge) deliver(all bool) (left bool) {
+	b.tailAt = time.Time{}
+	for _, s := range b.streams {
+		switch {
+		case s == b.talker && s.open:
+			s.cursor = b.ring.head
+		case s.open:
+			s.sendFrames(b.ring.head, all)
+			left = left || s.cursor < b.ring.head
+		}
+	}
+	return left
+}
+
+func (b *Bridge) watch() {
+	if !b.listed {
+		b.listed = true
+		b.worker.unsettled = append(b.worker.unsettled, b)
+	}
+}
+
+// settle acts on the bridge's deadlines, and reports whether none is left.
+func (b *Bridge) settle(now time.Time) bool {
+	if b.order.held > 0 && !now.Before(b.order.deadline) {
+		b.skipGaps(now)
+	}
+	if !b.tailAt.IsZero() && !now.Before(b.tailAt) {
+		b.deliver(true)
+	}
+	return b.order.held == 0 && b.tailAt.IsZero()
+}

@@ -1,0 +1,107 @@
+// Package media is the packet path.
+//
+// A call's streams form a Bridge. Every bridge belongs to one worker, which
+// owns the sockets of its ports and all forwarding state, so a voice packet
+// meets no lock, channel or allocation:
+//
+//	recvmmsg → source check → floor gate → reorder → frame ring → re-pack per listener → sendmmsg
+//
+// The exported methods run on the control loop. They hand their change to the
+// worker, which applies changes in order and before any packet read after
+// them. Floor messages leave by the same way, so a listener gets Taken before
+// the first frame and Idle after the last.
+package media
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"runtime"
+	"time"
+
+	"trunkgate/internal/counter"
+	"trunkgate/internal/loop"
+)
+
+// Config describes an engine.
+type Config struct {
+	FirstPort, LastPort uint16
+	Loop                *loop.Loop
+	Log                 *slog.Logger
+	Counters            *counter.Set
+
+	workers    int                     // half the processors if zero
+	newNetwork func() (network, error) // the system's best if nil
+}
+
+// An Engine runs the workers and lends out ports.
+type Engine struct {
+	loop    *loop.Loop
+	log     *slog.Logger
+	epoch   time.Time
+	workers []*worker
+	turn    int
+	ports   ports
+	streams int
+
+	received, sent, sendFailed, panics                       *counter.Counter
+	wrongSource, noFloor, malformed, late, tooFast, heldLost *counter.Counter
+}
+
+// Start starts the workers.
+func Start(config Config) (*Engine, error) {
+	count := config.Counters.Counter
+	e := &Engine{
+		loop: config.Loop, log: config.Log, epoch: time.Now(),
+		received:    count("media_packets_received"),
+		sent:        count("media_packets_sent"),
+		sendFailed:  count("media_send_failures"),
+		panics:      count("media_panics"),
+		wrongSource: count("media_dropped_wrong_source"),
+		noFloor:     count("media_dropped_no_floor"),
+		malformed:   count("media_dropped_malformed"),
+		late:        count("media_dropped_late"),
+		tooFast:     count("media_dropped_rate"),
+		heldLost:    count("media_dropped_held"),
+	}
+	e.ports = newPorts(e, config.FirstPort, config.LastPort)
+	if config.workers == 0 {
+		config.workers = min(max(runtime.GOMAXPROCS(0)/2, 1), 8)
+	}
+	if config.newNetwork == nil {
+		config.newNetwork = newSystemNetwork
+	}
+	for i := range max(min(config.workers, e.ports.pairs), 1) {
+		net, err := config.newNetwork()
+		if err != nil {
+			e.Stop()
+			return nil, fmt.Errorf("media: %w", err)
+		}
+		w := newWorker(e, i, net)
+		e.workers = append(e.workers, w)
+		go w.run()
+	}
+	return e, nil
+}
+
+// Check reports whether media sockets can be opened on an address. Unlike
+// the other methods, it may be called from any goroutine.
+func (e *Engine) Check(local netip.Addr) error {
+	s, err := e.workers[0].net.listen(netip.AddrPortFrom(local, 0))
+	if err == nil {
+		e.workers[0].do(func() { e.workers[0].net.drop(s) })
+	}
+	return err
+}
+
+// Stop ends the workers and closes their sockets. Call it after the loop has stopped.
+func (e *Engine) Stop() {
+	for _, w := range e.workers {
+		w.do(func() { w.stopped = true })
+		<-w.done
+	}
+}
+
+// Usage returns how many streams are open, and how many port pairs are open
+// for them or still resting after them.
+func (e *Engine) Usage() (streams, portPairs int) { return e.streams, len(e.ports.open) }

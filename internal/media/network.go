@@ -1,0 +1,59 @@
+package media
+
+import (
+	"net"
+	"net/netip"
+	"time"
+)
+
+const (
+	maxDatagram  = 1500
+	receiveBatch = 64
+	sendBatch    = 256
+	socketBuffer = 1 << 20
+	// expedited is DSCP EF (RFC 3246) in a traffic class octet.
+	expedited = 46 << 2
+)
+
+// side tells a pair's two ports apart.
+type side int
+
+const (
+	voiceSide side = iota
+	controlSide
+)
+
+// A socket is one local port.
+type socket struct {
+	side    side
+	streams map[netip.Addr]*Stream // by remote address; the worker's
+
+	fd   int          // in a batchNetwork
+	ipv6 bool         // in a batchNetwork
+	conn *net.UDPConn // in a plainNetwork
+}
+
+type datagram struct {
+	socket *socket
+	peer   netip.AddrPort
+	data   []byte
+}
+
+// A network is one worker's sockets. listen and wake may be called from any
+// goroutine; the rest belongs to the worker.
+type network interface {
+	listen(netip.AddrPort) (*socket, error)
+	wake()
+
+	// watch starts reading a socket; drop closes it.
+	watch(*socket)
+	drop(*socket)
+	// wait returns after some datagrams, a wake, or the timeout if that is
+	// not negative. A datagram's data is valid only during the call to handle,
+	// and is longer than maxDatagram if it was cut.
+	wait(timeout time.Duration, handle func(datagram, time.Time))
+	// send writes datagrams that share a socket, never blocking.
+	send([]datagram) (failed int)
+	// close drops every watched socket.
+	close()
+}

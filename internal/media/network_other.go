@@ -1,0 +1,5 @@
+//go:build !linux
+
+package media
+
+func newSystemNetwork() (network, error) { return newPlainNetwork() }

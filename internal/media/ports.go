@@ -1,0 +1,157 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"syscall"
+	"time"
+)
+
+const (
+	// restTime keeps a port from the same remote address after a stream ends,
+	// so that its stray packets cannot latch the next stream.
+	restTime = 2 * time.Second
+	// maxStreamsPerPort keeps one receive buffer from serving too many.
+	maxStreamsPerPort = 1024
+)
+
+// ErrNoPort means that the range is used up for that remote address.
+var ErrNoPort = errors.New("no free media port")
+
+// A pair is an even port for RTP and the next for floor control. It serves
+// any number of streams whose remote addresses differ.
+type pair struct {
+	key     pairKey
+	sockets [2]*socket
+	users   int
+}
+
+type pairKey struct {
+	local netip.Addr
+	index int
+}
+
+// ports lends pairs. Pair i belongs to worker i modulo the number of workers.
+type ports struct {
+	engine *Engine
+	first  uint16
+	pairs  int
+	open   map[pairKey]*pair
+	lent   map[netip.Addr]*indexSet // by remote address
+}
+
+func newPorts(e *Engine, first, last uint16) ports {
+	first += first % 2
+	return ports{engine: e, first: first, pairs: (int(last) - int(first) + 1) / 2, open: map[pairKey]*pair{}, lent: map[netip.Addr]*indexSet{}}
+}
+
+func (p *ports) number(pr *pair) uint16 { return p.first + uint16(2*pr.key.index) }
+
+// take lends the lowest pair that none of the remote addresses is using, so
+// that listeners gather on few sockets and their packets leave in batches.
+func (p *ports) take(w *worker, local netip.Addr, remotes []netip.Addr) (*pair, error) {
+	sets := make([]*indexSet, len(remotes))
+	for i, remote := range remotes {
+		sets[i] = p.lent[remote]
+	}
+next:
+	for index := w.index; index < p.pairs; index += len(p.engine.workers) {
+		for _, set := range sets {
+			if set.has(index) {
+				continue next
+			}
+		}
+		pr, err := p.takeAt(w, pairKey{local, index}, remotes)
+		if !errors.Is(err, syscall.EADDRINUSE) {
+			return pr, err
+		}
+	}
+	return nil, ErrNoPort
+}
+
+func (p *ports) takeAt(w *worker, key pairKey, remotes []netip.Addr) (*pair, error) {
+	pr := p.open[key]
+	if pr == nil {
+		pr = &pair{key: key}
+		if err := p.listen(w, pr); err != nil {
+			return nil, err
+		}
+		p.open[key] = pr
+	}
+	if pr.users >= maxStreamsPerPort {
+		return nil, syscall.EADDRINUSE
+	}
+	pr.users++
+	for _, remote := range remotes {
+		if p.lent[remote] == nil {
+			p.lent[remote] = &indexSet{}
+		}
+		p.lent[remote].add(key.index)
+	}
+	return pr, nil
+}
+
+func (p *ports) listen(w *worker, pr *pair) error {
+	for i := range pr.sockets {
+		address := netip.AddrPortFrom(pr.key.local, p.number(pr)+uint16(i))
+		s, err := w.net.listen(address)
+		if err != nil {
+			p.shut(w, pr)
+			return fmt.Errorf("media port %s: %w", address, err)
+		}
+		s.side, s.streams = side(i), map[netip.Addr]*Stream{}
+		pr.sockets[i] = s
+		w.do(func() { w.net.watch(s) })
+	}
+	return nil
+}
+
+func (p *ports) shut(w *worker, pr *pair) {
+	w.do(func() {
+		w.flush()
+		for _, s := range pr.sockets {
+			if s != nil {
+				w.net.drop(s)
+			}
+		}
+	})
+}
+
+func (p *ports) giveBack(w *worker, pr *pair, remotes []netip.Addr) {
+	p.engine.loop.After(restTime, func() {
+		for _, remote := range remotes {
+			if p.lent[remote].remove(pr.key.index) == 0 {
+				delete(p.lent, remote)
+			}
+		}
+		if pr.users--; pr.users == 0 {
+			delete(p.open, pr.key)
+			p.shut(w, pr)
+		}
+	})
+}
+
+// indexSet is a set of pair indexes. A nil set is empty.
+type indexSet struct {
+	bits []uint64
+	size int
+}
+
+func (s *indexSet) has(i int) bool {
+	return s != nil && i/64 < len(s.bits) && s.bits[i/64]&(1<<(i%64)) != 0
+}
+
+func (s *indexSet) add(i int) {
+	for i/64 >= len(s.bits) {
+		s.bits = append(s.bits, 0)
+	}
+	s.bits[i/64] |= 1 << (i % 64)
+	s.size++
+}
+
+func (s *indexSet) remove(i int) (left int) {
+	s.bits[i/64] &^= 1 << (i % 64)
+	s.size--
+	return s.size
+}

@@ -1,0 +1,217 @@
+package media
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"trunkgate/internal/loop"
+)
+
+const (
+	// latchWait is how long output waits for a peer behind NAT to show its
+	// port. After that it goes to the signalled port, which suits 1:1 NAT.
+	latchWait = time.Second
+	// drainWait is how long a release waits for the voice that it overtook.
+	drainWait = 100 * time.Millisecond
+)
+
+// Kind is what Inspect makes of an RTP packet.
+type Kind int
+
+// The kinds of packet.
+const (
+	Voice Kind = iota
+	Signal
+	Corrupt
+)
+
+// Events is a stream's owner. It is called on the control loop, and never
+// after Close.
+type Events interface {
+	// Control gives a datagram from the control port, or a whole RTP packet
+	// that Inspect called a Signal.
+	Control(data []byte)
+	// Unexpected says that voice keeps coming though the stream is not the
+	// talker, or names another source.
+	Unexpected(source uint32)
+	// Latched says that State has changed.
+	Latched()
+}
+
+// StreamConfig is what is known of a stream before any answer.
+type StreamConfig struct {
+	Local netip.Addr
+	// Sources are the only addresses that the stream ever takes packets from
+	// or sends them to. The first is the one that the peer signals from.
+	Sources []netip.Addr
+	Events  Events
+	// Inspect, if set, reads a trunk's header extension and names the talker.
+	// It runs on the worker for each packet, so it must not allocate.
+	Inspect func(*rtp.Packet) (kind Kind, source uint32)
+}
+
+// Peer is the far end of a stream, as signalled.
+type Peer struct {
+	Voice   netip.AddrPort `json:"voice"`
+	Control netip.AddrPort `json:"control"` // not valid if there is none
+	// Latch trusts the first packet from one of the sources over the ports
+	// above. It is implied when their address is not among the sources.
+	Latch       bool          `json:"latch,omitempty"`
+	PayloadType uint8         `json:"payload_type"`
+	PacketTime  time.Duration `json:"packet_time"`
+	Deaf        bool          `json:"deaf,omitempty"` // wants no voice
+}
+
+// State is a stream's place in the network, as plain data.
+type State struct {
+	Port    uint16            `json:"port"`
+	Peer    Peer              `json:"peer"`
+	Latched [2]netip.AddrPort `json:"latched"` // voice and control
+}
+
+// A Stream is the media of one leg.
+type Stream struct {
+	config StreamConfig
+	bridge *Bridge
+	pair   *pair
+	ssrc   uint32
+
+	// The control loop's.
+	state      State
+	closed     bool
+	latchTimer *loop.Timer
+	drainTimer *loop.Timer
+	afterDrain func()
+
+	// The worker's.
+	peer Peer
+	ends [2]end
+	inbound
+	outbound
+}
+
+// Open adds a stream to the bridge. It sends nothing before Start.
+func (b *Bridge) Open(config StreamConfig) (*Stream, error) {
+	e := b.engine
+	pr, err := e.ports.take(b.worker, config.Local, config.Sources)
+	if err != nil {
+		return nil, err
+	}
+	e.streams++
+	s := &Stream{config: config, bridge: b, pair: pr, ssrc: rand.Uint32(), state: State{Port: e.ports.number(pr)}}
+	s.sequence, s.clockOffset = uint16(rand.Uint32()), rand.Uint32()
+	b.worker.do(func() {
+		for _, source := range config.Sources {
+			pr.sockets[voiceSide].streams[source] = s
+			pr.sockets[controlSide].streams[source] = s
+		}
+		if s.cursor = b.ring.head; b.ring.inBurst {
+			s.cursor = b.ring.burstStart
+		}
+		b.streams = append(b.streams, s)
+	})
+	return s, nil
+}
+
+// Port is the local RTP port. The control port is the next.
+func (s *Stream) Port() uint16 { return s.state.Port }
+
+// SSRC is that of everything the stream sends, whoever talks.
+func (s *Stream) SSRC() uint32 { return s.ssrc }
+
+// State returns the stream's ports and addresses.
+func (s *Stream) State() State { return s.state }
+
+// Configure sets the peer after each offer and answer. This is the only way
+// in which a latched stream learns a new source.
+func (s *Stream) Configure(peer Peer) {
+	for _, address := range []*netip.AddrPort{&peer.Voice, &peer.Control} {
+		// An address that the peer merely claims could be anybody's.
+		if address.IsValid() && !slices.Contains(s.config.Sources, address.Addr()) {
+			*address, peer.Latch = netip.AddrPortFrom(s.config.Sources[0], address.Port()), true
+		}
+	}
+	s.state.Peer = peer
+	s.bridge.worker.do(func() { s.configure(peer) })
+}
+
+// Start says that the peer is ready. What was held for it follows.
+func (s *Stream) Start() {
+	w := s.bridge.worker
+	w.do(func() { s.started = true; s.release() })
+	if s.state.Peer.Latch && s.latchTimer == nil {
+		s.latchTimer = s.bridge.engine.loop.After(latchWait, func() {
+			w.do(func() { s.guessing = true; s.release() })
+		})
+	}
+}
+
+// SendControl sends a datagram from the control port. It keeps data.
+func (s *Stream) SendControl(data []byte) { s.bridge.worker.do(func() { s.sendControl(data) }) }
+
+// SendSignal sends an RTP packet with this header extension and no payload.
+func (s *Stream) SendSignal(extension []byte) { s.bridge.worker.do(func() { s.sendSignal(extension) }) }
+
+// SetExtension sets the header extension of the voice sent from now on.
+func (s *Stream) SetExtension(extension []byte) {
+	s.bridge.worker.do(func() { s.extension = extension })
+}
+
+// Drain calls done once the talker's packet with that number has been passed
+// on, or after a short wait. FinishDrain cuts the wait short.
+func (s *Stream) Drain(sequence uint16, done func()) {
+	if s.afterDrain != nil {
+		return
+	}
+	s.afterDrain = done
+	s.drainTimer = s.bridge.engine.loop.After(drainWait, s.FinishDrain)
+	s.bridge.worker.do(func() {
+		s.draining, s.drainTo = true, sequence
+		s.checkDrained()
+	})
+}
+
+// FinishDrain calls a waiting Drain's function now.
+func (s *Stream) FinishDrain() {
+	s.drainTimer.Stop()
+	if done := s.afterDrain; done != nil {
+		s.afterDrain = nil
+		done()
+	}
+}
+
+// Close removes the stream from its bridge. A nil stream is left alone.
+func (s *Stream) Close() {
+	if s == nil || s.closed {
+		return
+	}
+	b := s.bridge
+	s.closed = true
+	s.latchTimer.Stop()
+	s.drainTimer.Stop()
+	b.engine.streams--
+	b.engine.ports.giveBack(b.worker, s.pair, s.config.Sources)
+	b.worker.do(func() {
+		if b.talker == s {
+			b.setTalker(nil, 0, time.Now())
+		}
+		b.streams = slices.DeleteFunc(b.streams, func(other *Stream) bool { return other == s })
+		for _, source := range s.config.Sources {
+			delete(s.pair.sockets[voiceSide].streams, source)
+			delete(s.pair.sockets[controlSide].streams, source)
+		}
+	})
+}
+
+// tell runs f on the control loop unless the stream is closed by then.
+func (s *Stream) tell(f func()) {
+	s.bridge.engine.loop.PostUrgent(func() {
+		if !s.closed {
+			f()
+		}
+	})
+}

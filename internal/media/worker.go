@@ -1,0 +1,170 @@
+package media
+
+import (
+	"net/netip"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pion/rtp"
+)
+
+// sweepEvery is how often bridges with frames waiting are looked at.
+const sweepEvery = 10 * time.Millisecond
+
+// A worker moves the packets of its bridges.
+type worker struct {
+	engine *Engine
+	index  int
+	net    network
+	done   chan struct{}
+
+	// changes come only from the control loop and are all applied on each
+	// turn, so the loop's own bounds hold for them.
+	changes struct {
+		sync.Mutex
+		list    []func()
+		waiting atomic.Bool
+		closed  bool
+	}
+
+	stopped   bool
+	spare     []func()
+	handle    func(datagram, time.Time) // receive, bound once
+	packet    rtp.Packet                // reused for each parse
+	out       []datagram
+	buffers   [sendBatch][maxDatagram]byte
+	unsettled []*Bridge
+	nextSweep time.Time
+}
+
+func newWorker(e *Engine, index int, net network) *worker {
+	w := &worker{engine: e, index: index, net: net, done: make(chan struct{}), out: make([]datagram, 0, sendBatch)}
+	w.handle = w.receive
+	return w
+}
+
+// do runs a change on the worker.
+func (w *worker) do(change func()) {
+	w.changes.Lock()
+	defer w.changes.Unlock()
+	if w.changes.closed {
+		return
+	}
+	w.changes.list = append(w.changes.list, change)
+	if !w.changes.waiting.Swap(true) {
+		w.net.wake()
+	}
+}
+
+func (w *worker) run() {
+	defer close(w.done)
+	for !w.stopped {
+		w.turn()
+	}
+	w.changes.Lock()
+	defer w.changes.Unlock()
+	w.changes.closed = true
+	w.net.close()
+}
+
+func (w *worker) turn() {
+	defer w.survive()
+	timeout := time.Duration(-1)
+	if len(w.unsettled) > 0 {
+		timeout = max(time.Until(w.nextSweep), 0)
+	}
+	w.net.wait(timeout, w.handle)
+	w.applyChanges()
+	if len(w.unsettled) > 0 {
+		w.sweep(time.Now())
+	}
+	w.flush()
+}
+
+func (w *worker) survive() {
+	if fault := recover(); fault != nil {
+		w.engine.panics.Inc()
+		w.engine.log.Error("internal fault", "panic", fault, "stack", string(debug.Stack()))
+		w.net.wake() // changes may be waiting behind the wake-up just spent
+	}
+}
+
+func (w *worker) applyChanges() {
+	if !w.changes.waiting.Load() {
+		return
+	}
+	w.changes.Lock()
+	list := w.changes.list
+	w.changes.list = w.spare[:0]
+	w.changes.waiting.Store(false)
+	w.changes.Unlock()
+	for _, change := range list {
+		func() {
+			defer w.survive()
+			change()
+		}()
+	}
+	clear(list)
+	w.spare = list
+}
+
+func (w *worker) receive(d datagram, now time.Time) {
+	w.applyChanges()
+	w.engine.received.Inc()
+	switch s := d.socket.streams[d.peer.Addr()]; {
+	case s == nil || !s.admit(d):
+		w.engine.wrongSource.Inc()
+	case len(d.data) > maxDatagram:
+		w.engine.malformed.Inc()
+	case d.socket.side == controlSide:
+		s.receiveControl(d.data, now)
+	default:
+		s.receiveRTP(d.data, now)
+	}
+}
+
+func (w *worker) sweep(now time.Time) {
+	if now.Before(w.nextSweep) {
+		return
+	}
+	w.nextSweep = now.Add(sweepEvery)
+	kept := w.unsettled[:0]
+	for _, b := range w.unsettled {
+		if b.listed = !b.settle(now); b.listed {
+			kept = append(kept, b)
+		}
+	}
+	clear(w.unsettled[len(kept):])
+	w.unsettled = kept
+}
+
+// buffer returns room for the datagram that the next call to queue sends.
+func (w *worker) buffer() []byte {
+	if len(w.out) == sendBatch {
+		w.flush()
+	}
+	return w.buffers[len(w.out)][:]
+}
+
+func (w *worker) queue(s *socket, to netip.AddrPort, data []byte) {
+	w.out = append(w.out, datagram{s, to, data})
+}
+
+// flush sends what is queued, in order, one call for each run on one socket.
+func (w *worker) flush() {
+	out := w.out
+	w.out = w.out[:0]
+	for len(out) > 0 {
+		n := 1
+		for n < len(out) && out[n].socket == out[0].socket {
+			n++
+		}
+		failed := w.net.send(out[:n])
+		if w.engine.sent.Add(n - failed); failed > 0 {
+			w.engine.sendFailed.Add(failed)
+		}
+		out = out[n:]
+	}
+}

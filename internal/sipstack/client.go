@@ -1,0 +1,188 @@
+package sipstack
+
+import (
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/internal/loop"
+)
+
+// Outgoing is a request outside a dialog.
+type Outgoing struct {
+	Flow   Flow
+	Method sip.RequestMethod
+	// URI, From and To are URIs without brackets.
+	URI, From, To string
+	ToParams      string // such as ";e=1"
+	Content       Content
+
+	// CallID and Seq continue an earlier exchange; left zero, they begin one.
+	CallID string
+	Seq    uint32
+	// Timeout shortens the 64×T1 of RFC 3261.
+	Timeout time.Duration
+}
+
+// Pending is a client transaction: a request that waits for its final answer.
+type Pending struct {
+	stack   *Stack
+	key     txKey
+	flow    Flow
+	request *sip.Request
+	// answer gets each provisional answer to an INVITE, then the final answer
+	// or nil for none. It is nil afterwards.
+	answer func(*sip.Response)
+	ack    []byte // for a repeated final answer to INVITE
+
+	expiry, repeat *loop.Timer
+}
+
+// Send sends a request other than INVITE, and later calls done once: with the
+// final answer, or with nil if none came. done may be nil.
+func (s *Stack) Send(out Outgoing, done func(*sip.Response)) *Pending {
+	d := s.newDialog(out)
+	return s.start(d.request(s, out.Method, d.LocalSeq, out.ToParams, out.Content), out.Flow, out.Timeout, done)
+}
+
+// CallID returns the request's Call-ID.
+func (tx *Pending) CallID() string { return tx.key.callID }
+
+// Abandon stops the request. Its callback is not called.
+func (tx *Pending) Abandon() {
+	if tx != nil && tx.answer != nil {
+		tx.answer = nil
+		tx.stack.waiting--
+		tx.forget()
+	}
+}
+
+func (s *Stack) start(req *sip.Request, flow Flow, timeout time.Duration, answer func(*sip.Response)) *Pending {
+	if answer == nil {
+		answer = func(*sip.Response) {}
+	}
+	tx := &Pending{stack: s, key: clientKey(req, flow), flow: flow, request: req, answer: answer}
+	s.waiting++
+	dialect := s.Dialect(flow.Remote)
+	if timeout == 0 {
+		timeout = lifetimeInT1 * dialect.T1
+	}
+	if len(s.clients) >= maxTransactions {
+		s.overload.Inc()
+		tx.failAfter(0)
+		return tx
+	}
+	s.clients[tx.key] = tx
+	tx.failAfter(timeout)
+	data := dialect.Encode(req)
+	if flow.Transport != UDP || len(data) <= maxUDPRequest || dialect.UDPOnly {
+		tx.transmit(data, dialect.T1)
+		return tx
+	}
+	s.withDetour(flow, func(c *connection) {
+		switch {
+		case tx.answer == nil:
+		case c == nil:
+			tx.transmit(data, dialect.T1)
+		default:
+			req.Via().Transport = TCP
+			s.sendOn(c, dialect.Encode(req))
+		}
+	})
+	return tx
+}
+
+// clientKey leaves out the port: some peers answer from another.
+func clientKey(m sip.Message, flow Flow) txKey {
+	return keyOf(m, Flow{Remote: hostOnly(flow.Remote)})
+}
+
+func (tx *Pending) transmit(data []byte, wait time.Duration) {
+	s := tx.stack
+	if !s.send(tx.flow, data) {
+		tx.failAfter(0)
+		return
+	}
+	if tx.flow.Transport != UDP {
+		return
+	}
+	tx.repeat = s.Loop.After(wait, func() {
+		if wait *= 2; tx.key.method != sip.INVITE {
+			wait = min(wait, t2InT1*s.t1(tx.flow))
+		}
+		tx.transmit(data, wait)
+	})
+}
+
+func (tx *Pending) failAfter(d time.Duration) {
+	tx.expiry.Stop()
+	tx.expiry = tx.stack.Loop.After(d, func() {
+		tx.forget()
+		if tx.answer != nil {
+			tx.stack.timeouts.Inc()
+			tx.finish(nil)
+		}
+	})
+}
+
+func (tx *Pending) forget() {
+	tx.expiry.Stop()
+	tx.repeat.Stop()
+	if tx.stack.clients[tx.key] == tx {
+		delete(tx.stack.clients, tx.key)
+	}
+}
+
+func (tx *Pending) finish(res *sip.Response) {
+	answer := tx.answer
+	tx.answer = nil
+	tx.stack.waiting--
+	answer(res)
+	tx.request = nil
+}
+
+func (s *Stack) handleResponse(res *sip.Response, flow Flow) {
+	tx := s.clients[clientKey(res, flow)]
+	switch {
+	case tx == nil:
+		s.unmatched.Inc()
+	case tx.answer == nil: // our ACK was lost
+		if !res.IsProvisional() && tx.ack != nil {
+			s.send(tx.flow, tx.ack)
+		}
+	case tx.key.method != sip.INVITE:
+		if !res.IsProvisional() {
+			tx.forget()
+			tx.finish(res)
+		}
+	case res.IsProvisional():
+		tx.repeat.Stop()
+		tx.answer(res)
+	default:
+		tx.repeat.Stop()
+		tx.failAfter(lifetimeInT1 * s.t1(tx.flow))
+		if !res.IsSuccess() {
+			tx.acknowledge(tx.sibling(sip.ACK, res.To()))
+		}
+		tx.finish(res)
+	}
+}
+
+func (tx *Pending) acknowledge(ack *sip.Request) {
+	tx.ack = tx.stack.Dialect(tx.flow.Remote).Encode(ack)
+	tx.stack.send(tx.flow, tx.ack)
+}
+
+// sibling builds the CANCEL, or the ACK of a refusal, that shares an INVITE's branch.
+func (tx *Pending) sibling(method sip.RequestMethod, to sip.Header) *sip.Request {
+	invite := tx.request
+	req := sip.NewRequest(method, invite.Recipient)
+	req.AppendHeader(invite.CallID())
+	req.AppendHeader(invite.From())
+	req.AppendHeader(to)
+	req.AppendHeader(&sip.CSeqHeader{SeqNo: tx.key.seq, MethodName: method})
+	req.AppendHeader(invite.Via())
+	sip.CopyHeaders("Route", invite, req)
+	req.AppendHeader(sip.NewHeader("Max-Forwards", "70"))
+	return req
+}

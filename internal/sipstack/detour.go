@@ -1,0 +1,69 @@
+package sipstack
+
+import (
+	"net"
+	"time"
+)
+
+const (
+	// maxUDPRequest is the size above which RFC 3261 18.1.1 wants TCP.
+	maxUDPRequest = 1300
+	// dialTime is short because a call waits for it, and behind NAT it fails.
+	dialTime = 250 * time.Millisecond
+	// detourTime is how long a detour, or its failure, is remembered.
+	detourTime = 10 * time.Minute
+	maxDetours = 10_000
+)
+
+// A detour is a TCP connection opened to a UDP peer for its large requests.
+// What arrives on it counts as coming from the UDP flow.
+type detour struct {
+	dialling bool
+	waiting  []func(*connection)
+	conn     *connection // nil if the peer takes no TCP
+}
+
+// withDetour calls use with a connection to the peer, or nil to stay on UDP.
+func (s *Stack) withDetour(flow Flow, use func(*connection)) {
+	d := s.detours[flow]
+	switch {
+	case d == nil && len(s.detours) < maxDetours:
+		d = &detour{dialling: true, waiting: []func(*connection){use}}
+		s.detours[flow] = d
+		s.workers.Go(func() { s.dial(flow, d) })
+	case d == nil:
+		use(nil)
+	case d.dialling:
+		d.waiting = append(d.waiting, use) // bounded by maxTransactions
+	default:
+		use(d.conn)
+	}
+}
+
+func (s *Stack) dial(flow Flow, d *detour) {
+	forget := func() {
+		if s.detours[flow] == d {
+			delete(s.detours, flow)
+		}
+	}
+	var c *connection
+	conn, err := net.DialTimeout("tcp", flow.Remote.String(), dialTime)
+	if err == nil {
+		c = &connection{conn: conn, out: make(chan []byte, sendQueue)}
+		if !s.own(conn, func() { s.run(c, flow); s.Loop.Do(forget) }) {
+			c = nil
+		}
+	}
+	s.Loop.Do(func() {
+		d.dialling, d.conn = false, c
+		for _, use := range d.waiting {
+			use(c)
+		}
+		d.waiting = nil
+		s.Loop.After(detourTime, func() {
+			if forget(); c != nil {
+				c.abort()
+			}
+		})
+	})
+}

@@ -1,0 +1,218 @@
+package sipstack
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/internal/loop"
+)
+
+// Timers of RFC 3261 table 4, as multiples of T1.
+const (
+	t2InT1       = 8
+	lifetimeInT1 = 64
+)
+
+// txKey identifies a transaction. The branch alone will not do: pSIP's are
+// short, and some terminals send none, or always the same.
+type txKey struct {
+	flow           Flow
+	callID, branch string
+	method         sip.RequestMethod
+	seq            uint32
+}
+
+func keyOf(m sip.Message, flow Flow) txKey {
+	return txKey{flow, string(*m.CallID()), m.Via().Params.GetOr("branch", ""), m.CSeq().MethodName, m.CSeq().SeqNo}
+}
+
+// invite is the key under which ACK and CANCEL find their INVITE.
+func (k txKey) invite() txKey { return txKey{flow: k.flow, callID: k.callID, seq: k.seq} }
+
+// A serverTx absorbs a request's repeats. Once answered it holds only the
+// answer's octets.
+type serverTx struct {
+	key   txKey
+	conn  *connection
+	last  []byte
+	final bool
+
+	expiry, repeat *loop.Timer
+	cancelled      func()                 // INVITE, until answered
+	acked          func(ack *sip.Request) // INVITE answered 2xx; nil ack on timeout
+}
+
+// Incoming is a request that waits for its answer.
+type Incoming struct {
+	*sip.Request
+	Flow Flow
+
+	stack *Stack
+	conn  *connection
+	tx    *serverTx
+	tag   string
+}
+
+func (s *Stack) handleRequest(in *Incoming, malformed bool) {
+	key := keyOf(in.Request, in.Flow)
+	switch tx := s.servers[key]; {
+	case in.IsAck():
+		s.handleAck(in.Request, s.invites[key.invite()])
+	case malformed:
+		in.RespondOnce(sip.StatusBadRequest, Content{})
+	case tx != nil:
+		s.resend(tx)
+	case len(s.servers) >= maxTransactions:
+		s.overload.Inc()
+		in.RespondOnce(sip.StatusServiceUnavailable, With("Retry-After", "5"))
+	case in.IsCancel():
+		s.handleCancel(in, s.invites[key.invite()])
+	case Header(in.Request, "Require") != "":
+		in.RespondOnce(sip.StatusBadExtension, With("Unsupported", Header(in.Request, "Require")))
+	case !s.routeToSession(in):
+		s.Request(in)
+	}
+}
+
+func (s *Stack) handleAck(ack *sip.Request, invite *serverTx) {
+	if invite == nil || !invite.final {
+		return // for an answer that kept no state
+	}
+	invite.repeat.Stop()
+	s.settle(invite, ack)
+}
+
+func (s *Stack) settle(tx *serverTx, ack *sip.Request) {
+	if acked := tx.acked; acked != nil {
+		tx.acked = nil
+		s.waiting--
+		if ack == nil {
+			s.timeouts.Inc()
+		}
+		acked(ack)
+	}
+}
+
+func (s *Stack) handleCancel(in *Incoming, invite *serverTx) {
+	if invite == nil {
+		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
+		return
+	}
+	if session := s.sessions[sessionKey{in.Flow, invite.key.callID}]; session != nil {
+		in.tag = session.LocalTag
+	}
+	in.Respond(sip.StatusOK, Content{})
+	if invite.cancelled != nil {
+		invite.cancelled()
+	}
+}
+
+func (s *Stack) resend(tx *serverTx) {
+	if tx.last != nil {
+		s.reply(tx.key.flow, tx.conn, tx.last)
+	}
+}
+
+func (s *Stack) reply(flow Flow, conn *connection, data []byte) {
+	if conn != nil {
+		s.sendOn(conn, data)
+	} else {
+		s.send(flow, data)
+	}
+}
+
+// Hold absorbs the request's repeats while its answer is being worked out.
+func (in *Incoming) Hold() {
+	if in.tx != nil {
+		return
+	}
+	s, tx := in.stack, &serverTx{key: keyOf(in.Request, in.Flow), conn: in.conn}
+	in.tx, s.servers[tx.key] = tx, tx
+	if in.IsInvite() {
+		s.invites[tx.key.invite()] = tx
+	}
+	// Bounds the table even if the answer never comes.
+	s.expireAfter(tx, 4*lifetimeInT1*s.t1(in.Flow))
+}
+
+func (s *Stack) expireAfter(tx *serverTx, d time.Duration) {
+	tx.expiry.Stop()
+	tx.expiry = s.Loop.After(d, func() {
+		tx.repeat.Stop()
+		delete(s.servers, tx.key)
+		if s.invites[tx.key.invite()] == tx {
+			delete(s.invites, tx.key.invite())
+		}
+		s.settle(tx, nil)
+	})
+}
+
+// Respond answers within a transaction: a repeat of the request gets the same
+// answer, and a final answer to INVITE is repeated until its ACK. Only the
+// first final answer counts.
+func (in *Incoming) Respond(status int, content Content) {
+	in.Hold()
+	s, tx := in.stack, in.tx
+	if tx.final {
+		return
+	}
+	tx.last = in.response(status, content)
+	s.resend(tx)
+	if status < sip.StatusOK {
+		return
+	}
+	tx.final, tx.cancelled = true, nil
+	t1 := s.t1(in.Flow)
+	s.expireAfter(tx, lifetimeInT1*t1)
+	if in.IsInvite() && (in.Flow.Transport == UDP || status < 300) {
+		s.repeatAnswer(tx, t1, t2InT1*t1)
+	}
+}
+
+func (s *Stack) repeatAnswer(tx *serverTx, wait, longest time.Duration) {
+	tx.repeat = s.Loop.After(wait, func() {
+		s.resend(tx)
+		s.repeatAnswer(tx, min(2*wait, longest), longest)
+	})
+}
+
+// RespondOnce answers and keeps nothing, so a repeat is handled afresh. It
+// suits answers that change no state, and strangers, who must cost no memory.
+func (in *Incoming) RespondOnce(status int, content Content) {
+	if in.tx != nil {
+		in.Respond(status, content)
+		return
+	}
+	in.stack.reply(in.Flow, in.conn, in.response(status, content))
+}
+
+func (in *Incoming) response(status int, content Content) []byte {
+	dialect := in.stack.Dialect(in.Flow.Remote)
+	res := sip.NewResponse(status, reason(status))
+	via := in.Via()
+	if !dialect.ShortIDs {
+		via.Params.Add("received", in.Flow.Remote.Addr().String())
+		if via.Params.Has("rport") {
+			via.Params.Add("rport", strconv.Itoa(int(in.Flow.Remote.Port())))
+		}
+	}
+	to := *in.To()
+	if status > sip.StatusTrying && tagOf(to.Params) == "" {
+		if in.tag == "" {
+			in.tag = dialect.tag()
+		}
+		to.Params = to.Params.Clone()
+		to.Params.Add("tag", in.tag)
+	}
+	for _, h := range [...]sip.Header{in.CallID(), in.From(), &to, in.CSeq()} {
+		res.AppendHeader(h)
+	}
+	sip.CopyHeaders("Via", in.Request, res)
+	if in.IsInvite() && status < 300 {
+		sip.CopyHeaders("Record-Route", in.Request, res)
+	}
+	content.addTo(res)
+	return dialect.Encode(res)
+}

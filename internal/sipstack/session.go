@@ -1,0 +1,238 @@
+package sipstack
+
+import (
+	"github.com/emiago/sipgo/sip"
+)
+
+// A Handler hears what happens in a session. It hears nothing after Failed,
+// or after it has called Hangup or Forget.
+type Handler interface {
+	// Answered gives the 2xx to our INVITE. The ACK has been sent.
+	Answered(*sip.Response)
+	// Confirmed gives the ACK of a 2xx that was sent with Accept.
+	Confirmed(ack *sip.Request)
+	// Request gives a request within the dialog, BYE included.
+	Request(*Incoming)
+	// Failed says that the session is over.
+	Failed(Failure)
+}
+
+// Failure is how a session ended, other than by BYE.
+type Failure struct {
+	Cancelled bool          // the peer gave up its INVITE
+	Refusal   *sip.Response // the peer's answer to ours; with neither, it fell silent
+}
+
+type phase int
+
+const (
+	calling   phase = iota // our INVITE is out
+	offered                // the peer's INVITE waits for us
+	accepting              // our first 2xx waits for its ACK
+	established
+	over
+)
+
+type sessionKey struct {
+	flow   Flow
+	callID string
+}
+
+// A Session is an INVITE dialog, from either end.
+type Session struct {
+	Dialog
+
+	stack   *Stack
+	handler Handler // nil once its user has let go
+	phase   phase
+
+	invite     *Incoming // while offered
+	outgoing   *Pending  // while calling
+	proceeding bool      // while calling: CANCEL may be sent
+	parting    Content   // for the CANCEL or BYE that Hangup had to put off
+}
+
+// Invite starts a session.
+func (s *Stack) Invite(out Outgoing, handler Handler) *Session {
+	session := &Session{Dialog: s.newDialog(out), stack: s, handler: handler, phase: calling}
+	s.sessions[session.key()] = session
+	req := session.request(s, sip.INVITE, session.LocalSeq, out.ToParams, out.Content)
+	session.outgoing = s.start(req, out.Flow, out.Timeout, session.inviteAnswered)
+	return session
+}
+
+// Session takes on a new INVITE, which must then get Accept or Hangup.
+func (in *Incoming) Session(handler Handler) *Session {
+	s := in.stack
+	if in.tag = tagOf(in.To().Params); in.tag == "" {
+		in.tag = s.Dialect(in.Flow.Remote).tag()
+	}
+	session := &Session{stack: s, handler: handler, phase: offered, invite: in, Dialog: Dialog{
+		Flow: in.Flow, CallID: string(*in.CallID()),
+		LocalURI: in.To().Address.String(), LocalTag: in.tag,
+		RemoteURI: in.From().Address.String(), RemoteTag: tagOf(in.From().Params), RemoteSeq: in.CSeq().SeqNo,
+		Target: in.From().Address.String(),
+	}}
+	session.learn(in.Request, in.Contact())
+	if old := s.sessions[session.key()]; old != nil { // the peer has forgotten it
+		old.fail(Failure{})
+	}
+	s.sessions[session.key()] = session
+	in.Respond(sip.StatusTrying, Content{})
+	in.tx.cancelled = func() {
+		in.Respond(sip.StatusRequestTerminated, Content{})
+		session.fail(Failure{Cancelled: true})
+	}
+	return session
+}
+
+// Resume makes an established session of a stored dialog.
+func (s *Stack) Resume(d Dialog, handler Handler) *Session {
+	session := &Session{Dialog: d, stack: s, handler: handler, phase: established}
+	s.sessions[session.key()] = session
+	return session
+}
+
+func (s *Session) key() sessionKey { return sessionKey{s.Flow, s.CallID} }
+
+// Accept answers the INVITE that began the session.
+func (s *Session) Accept(content Content) {
+	if s.phase == offered {
+		in := s.invite
+		s.phase, s.invite = accepting, nil
+		s.AcceptAgain(in, content)
+	}
+}
+
+// AcceptAgain answers a re-INVITE. The 2xx is repeated until its ACK; if none
+// comes, the session is ended with BYE (RFC 3261 13.3.1.4).
+func (s *Session) AcceptAgain(in *Incoming, content Content) {
+	s.retarget(in.Contact())
+	in.Respond(sip.StatusOK, content)
+	s.stack.waiting++
+	in.tx.acked = func(ack *sip.Request) {
+		if s.phase == over {
+			return
+		}
+		s.phase = established
+		if ack != nil && s.handler != nil {
+			s.handler.Confirmed(ack)
+			return
+		}
+		s.Send(sip.BYE, s.parting, nil)
+		s.fail(Failure{})
+	}
+}
+
+// Send sends a request within the dialog; done is as for Stack.Send.
+func (s *Session) Send(method sip.RequestMethod, content Content, done func(*sip.Response)) {
+	s.LocalSeq++
+	s.stack.start(s.request(s.stack, method, s.LocalSeq, "", content), s.Flow, 0, done)
+}
+
+// Hangup ends the session in whatever way its phase calls for: a refusal with
+// the given status, CANCEL, or BYE.
+func (s *Session) Hangup(status int, content Content) {
+	if s.handler == nil {
+		return
+	}
+	s.handler, s.parting = nil, content
+	switch s.phase {
+	case offered:
+		s.invite.Respond(status, content)
+		s.Forget()
+	case calling:
+		// An INVITE that never arrived need not start the call late.
+		s.outgoing.repeat.Stop()
+		s.cancel()
+	case established:
+		s.Send(sip.BYE, content, nil)
+		s.Forget()
+	case accepting, over: // BYE must wait for the ACK
+	}
+}
+
+// Forget drops the session without a word, as after the peer's BYE.
+func (s *Session) Forget() {
+	if s.phase == offered {
+		s.invite.Respond(sip.StatusRequestTerminated, Content{})
+	}
+	s.phase, s.handler, s.invite = over, nil, nil
+	if s.stack.sessions[s.key()] == s {
+		delete(s.stack.sessions, s.key())
+	}
+}
+
+func (s *Session) fail(failure Failure) {
+	handler := s.handler
+	if s.Forget(); handler != nil {
+		handler.Failed(failure)
+	}
+}
+
+func (s *Session) cancel() {
+	if s.proceeding {
+		req := s.outgoing.sibling(sip.CANCEL, s.outgoing.request.To())
+		s.parting.addTo(req)
+		s.stack.start(req, s.Flow, 0, nil)
+	}
+}
+
+func (s *Session) inviteAnswered(res *sip.Response) {
+	switch {
+	case res == nil:
+		s.cancel()
+		s.fail(Failure{})
+	case res.IsProvisional():
+		first := !s.proceeding
+		if s.proceeding = true; first && s.handler == nil {
+			s.cancel()
+		}
+	case !res.IsSuccess():
+		s.fail(Failure{Refusal: res})
+	default:
+		s.RemoteTag = tagOf(res.To().Params)
+		s.learn(res, res.Contact())
+		s.outgoing.acknowledge(s.request(s.stack, sip.ACK, res.CSeq().SeqNo, "", Content{}))
+		s.outgoing = nil
+		switch {
+		case s.phase == over: // the peer's BYE overtook its 2xx
+		case s.handler == nil: // the 2xx crossed our CANCEL
+			s.Send(sip.BYE, s.parting, nil)
+			s.Forget()
+		default:
+			s.phase = established
+			s.handler.Answered(res)
+		}
+	}
+}
+
+// routeToSession reports whether the request was for a dialog, live or not.
+func (s *Stack) routeToSession(in *Incoming) bool {
+	session := s.sessions[sessionKey{in.Flow, string(*in.CallID())}]
+	tagged, seq := tagOf(in.To().Params) != "", in.CSeq().SeqNo
+	switch {
+	case !in.IsInvite() && in.Method != sip.BYE && (!tagged || in.Method == sip.REGISTER):
+		return false
+	case in.IsInvite() && !tagged:
+		if session == nil || !session.holds(in.Request) || seq > session.RemoteSeq {
+			return false
+		}
+		in.RespondOnce(sip.StatusLoopDetected, Content{}) // a copy that took another path
+	case session == nil || !session.holds(in.Request):
+		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
+	case seq < session.RemoteSeq:
+		in.RespondOnce(sip.StatusInternalServerError, Content{})
+	case session.handler == nil && in.Method == sip.BYE:
+		in.Respond(sip.StatusOK, Content{})
+		session.Forget()
+	case session.handler == nil:
+		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
+	case in.IsInvite() && session.phase < accepting:
+		in.Respond(sip.StatusRequestPending, Content{})
+	default:
+		session.RemoteSeq = seq
+		session.handler.Request(in)
+	}
+	return true
+}

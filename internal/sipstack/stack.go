@@ -1,0 +1,209 @@
+// Package sipstack carries SIP and its compact dialect pSIP for every adapter.
+//
+// Messages are parsed and written by sipgo. Transports, the transactions of
+// RFC 3261 clause 17 and INVITE dialogs are kept here, because they must be
+// bounded, run in order on the control loop, and be plain data that another
+// box can take over.
+//
+// A Stack's methods run on its loop, except Serve*, which only start readers,
+// and Close.
+package sipstack
+
+import (
+	"io"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/internal/counter"
+	"trunkgate/internal/loop"
+)
+
+// Limits. Each is well above what ten times the rated load needs.
+const (
+	maxMessage      = 65535
+	maxQueuedBytes  = 32 << 20 // read but not yet handled
+	maxTransactions = 400_000  // of each kind
+	maxConnections  = 100_000
+)
+
+// Transports.
+const (
+	UDP = "UDP"
+	TCP = "TCP"
+	TLS = "TLS"
+)
+
+// A Flow is the path on which a peer was seen. Everything for that peer goes
+// back along it, whatever its Via and Contact say, which is what crosses NAT.
+type Flow struct {
+	Transport string         `json:"transport"`
+	Remote    netip.AddrPort `json:"remote"`
+}
+
+func (f Flow) String() string { return f.Transport + " " + f.Remote.String() }
+
+// Config describes a stack.
+type Config struct {
+	Name     string // prefixes the counters
+	Loop     *loop.Loop
+	Log      *slog.Logger
+	Counters *counter.Set
+
+	// Via gives the host and port to write in Via for a transport.
+	Via func(transport string) (host string, port int)
+	// Dialect says how to talk to an address; nil means drop what it sends.
+	// It is called from any goroutine.
+	Dialect func(netip.AddrPort) *Dialect
+
+	// Request receives each new request outside a dialog.
+	Request func(*Incoming)
+	// Wanted, if set, is asked now and then whether to keep a connection.
+	Wanted func(Flow) bool
+	// Closed, if set, is told when a connection has gone.
+	Closed func(Flow)
+}
+
+// A Stack is one SIP endpoint.
+type Stack struct {
+	Config
+
+	udp      PacketConn
+	conns    map[Flow]*connection
+	detours  map[Flow]*detour
+	servers  map[txKey]*serverTx
+	invites  map[txKey]*serverTx // without branch, for ACK and CANCEL
+	clients  map[txKey]*Pending
+	sessions map[sessionKey]*Session
+	waiting  int // requests and 2xx responses not yet answered
+
+	queuedBytes atomic.Int64
+	workers     sync.WaitGroup
+	open        struct {
+		sync.Mutex
+		closers map[io.Closer]bool // nil once the stack is closed
+	}
+
+	malformed, stranger, unmatched, overload, sendFailed, timeouts *counter.Counter
+}
+
+// New returns a stack with no transport yet.
+func New(config Config) *Stack {
+	count := func(name string) *counter.Counter { return config.Counters.Counter(config.Name + "_" + name) }
+	s := &Stack{
+		Config:     config,
+		conns:      map[Flow]*connection{},
+		detours:    map[Flow]*detour{},
+		servers:    map[txKey]*serverTx{},
+		invites:    map[txKey]*serverTx{},
+		clients:    map[txKey]*Pending{},
+		sessions:   map[sessionKey]*Session{},
+		malformed:  count("dropped_malformed"),
+		stranger:   count("dropped_unknown_source"),
+		unmatched:  count("dropped_unmatched"),
+		overload:   count("dropped_overload"),
+		sendFailed: count("send_failures"),
+		timeouts:   count("timeouts"),
+	}
+	s.open.closers = map[io.Closer]bool{}
+	return s
+}
+
+// Settled reports whether everything sent has had its answer.
+func (s *Stack) Settled() bool { return s.waiting == 0 }
+
+// Sessions is the number of dialogs, early ones included.
+func (s *Stack) Sessions() int { return len(s.sessions) }
+
+// Close shuts the sockets and waits for their goroutines. It must not be
+// called on the loop.
+func (s *Stack) Close() {
+	s.open.Lock()
+	closers := s.open.closers
+	s.open.closers = nil
+	s.open.Unlock()
+	for c := range closers {
+		_ = c.Close()
+	}
+	s.workers.Wait()
+}
+
+// own runs work in a goroutine and closes c when it ends or the stack does.
+func (s *Stack) own(c io.Closer, work func()) bool {
+	s.open.Lock()
+	defer s.open.Unlock()
+	if s.open.closers == nil || len(s.open.closers) >= maxConnections {
+		s.overload.Inc()
+		_ = c.Close()
+		return false
+	}
+	s.open.closers[c] = true
+	s.workers.Go(func() {
+		work()
+		_ = c.Close()
+		s.open.Lock()
+		defer s.open.Unlock()
+		delete(s.open.closers, c)
+	})
+	return true
+}
+
+// receive parses on the reader's goroutine and hands the result to the loop.
+func (s *Stack) receive(data []byte, flow Flow, via *connection) {
+	dialect := s.Dialect(flow.Remote)
+	if dialect == nil {
+		s.stranger.Inc()
+		return
+	}
+	if blank(data) { // a NAT keep-alive
+		return
+	}
+	message, err := dialect.Decode(data)
+	if err != nil {
+		s.malformed.Inc()
+		s.Log.Debug("malformed message", "from", flow) // the error may quote a secret
+		if message == nil {
+			return
+		}
+	}
+	size := int64(len(data))
+	if s.queuedBytes.Add(size) > maxQueuedBytes {
+		s.queuedBytes.Add(-size)
+		s.overload.Inc()
+		return
+	}
+	queued := s.Loop.Post(func() {
+		s.queuedBytes.Add(-size)
+		switch m := message.(type) {
+		case *sip.Request:
+			s.handleRequest(&Incoming{Request: m, Flow: flow, stack: s, conn: via}, err != nil)
+		case *sip.Response:
+			if err == nil {
+				s.handleResponse(m, flow)
+			}
+		}
+	})
+	if !queued {
+		s.queuedBytes.Add(-size)
+	}
+}
+
+func (s *Stack) send(flow Flow, data []byte) bool {
+	if flow.Transport != UDP {
+		return s.sendOn(s.conns[flow], data)
+	}
+	if s.udp != nil {
+		if _, err := s.udp.WriteToUDPAddrPort(data, flow.Remote); err == nil {
+			return true
+		}
+	}
+	// A datagram that could not leave counts as lost: it is sent again.
+	s.sendFailed.Inc()
+	return s.udp != nil
+}
+
+func (s *Stack) t1(flow Flow) time.Duration { return s.Dialect(flow.Remote).T1 }

@@ -1,0 +1,215 @@
+package sipstack
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+	"net"
+	"strconv"
+	"time"
+
+	"trunkgate/internal/loop"
+)
+
+const (
+	// messageTime is how long a peer has to finish a message that it began,
+	// or to take one of ours.
+	messageTime = 10 * time.Second
+	// reviewTime is how long a connection may stay without being Wanted.
+	reviewTime = 40 * time.Second
+	// sendQueue is the messages that may wait for a slow connection.
+	sendQueue = 512
+)
+
+var errFraming = errors.New("message too large, or its Content-Length is not a number")
+
+// A connection is a TCP or TLS flow.
+type connection struct {
+	conn   net.Conn
+	out    chan []byte
+	review *loop.Timer
+}
+
+// ServeStream accepts TCP or TLS connections until the stack closes.
+func (s *Stack) ServeStream(listener net.Listener, transport string) {
+	s.own(listener, func() {
+		for {
+			conn, err := listener.Accept()
+			if errors.Is(err, net.ErrClosed) {
+				return
+			}
+			if err != nil { // out of file descriptors, most likely
+				s.overload.Inc()
+				time.Sleep(50 * time.Millisecond)
+				continue
+			}
+			s.ServeConn(conn, transport)
+		}
+	})
+}
+
+// ServeConn adopts an open connection. Its flow is usable by any function
+// that is given to the loop after ServeConn returns. It waits for the loop.
+func (s *Stack) ServeConn(conn net.Conn, transport string) Flow {
+	flow := Flow{transport, unmap(conn.RemoteAddr().(*net.TCPAddr).AddrPort())}
+	if s.Dialect(flow.Remote) == nil {
+		s.stranger.Inc()
+		_ = conn.Close()
+		return flow
+	}
+	c := &connection{conn: conn, out: make(chan []byte, sendQueue)}
+	gone := func() {
+		c.review.Stop()
+		if s.conns[flow] == c {
+			s.dropConnection(flow)
+		}
+	}
+	s.Loop.Do(func() {
+		if s.conns[flow] != nil { // the same address again: the old one is dead
+			s.dropConnection(flow)
+		}
+		s.conns[flow] = c
+		s.scheduleReview(c, flow)
+	})
+	if !s.own(conn, func() { s.run(c, flow); s.Loop.Do(gone) }) {
+		s.Loop.Do(gone)
+	}
+	return flow
+}
+
+func (s *Stack) dropConnection(flow Flow) {
+	s.conns[flow].abort()
+	delete(s.conns, flow)
+	if s.Closed != nil {
+		s.Closed(flow)
+	}
+}
+
+// abort makes the reader give up. Closing a TLS connection can block, so
+// that is left to the connection's own goroutine.
+func (c *connection) abort() {
+	conn := c.conn
+	if secure, ok := conn.(interface{ NetConn() net.Conn }); ok {
+		conn = secure.NetConn()
+	}
+	_ = conn.Close()
+}
+
+func (s *Stack) scheduleReview(c *connection, flow Flow) {
+	if s.Wanted == nil {
+		return
+	}
+	c.review = s.Loop.After(reviewTime, func() {
+		if s.Wanted(flow) {
+			s.scheduleReview(c, flow)
+		} else {
+			c.abort()
+		}
+	})
+}
+
+func (s *Stack) sendOn(c *connection, data []byte) bool {
+	if c != nil {
+		select {
+		case c.out <- data:
+			return true
+		default: // the peer has stopped reading
+			c.abort()
+		}
+	}
+	s.sendFailed.Inc()
+	return false
+}
+
+// run reads and writes a connection until it fails.
+func (s *Stack) run(c *connection, flow Flow) {
+	stop := make(chan struct{})
+	defer close(stop)
+	s.workers.Go(func() { c.write(stop) })
+	reader := bufio.NewReader(c.conn)
+	for {
+		_ = c.conn.SetReadDeadline(time.Time{})
+		if !c.skipKeepAlives(reader) {
+			return
+		}
+		_ = c.conn.SetReadDeadline(time.Now().Add(messageTime))
+		data, err := readMessage(reader)
+		if err != nil {
+			s.malformed.Inc()
+			return
+		}
+		s.receive(data, flow, c)
+	}
+}
+
+func (c *connection) write(stop <-chan struct{}) {
+	for {
+		select {
+		case data := <-c.out:
+			_ = c.conn.SetWriteDeadline(time.Now().Add(messageTime))
+			if _, err := c.conn.Write(data); err != nil {
+				c.abort()
+				return
+			}
+		case <-stop:
+			return
+		}
+	}
+}
+
+// skipKeepAlives waits for a message to begin, answering each double line end
+// with a single one (RFC 5626 3.5.1).
+func (c *connection) skipKeepAlives(reader *bufio.Reader) bool {
+	for lines := 0; ; {
+		b, err := reader.ReadByte()
+		if err != nil {
+			return false
+		}
+		if b != '\r' && b != '\n' {
+			return reader.UnreadByte() == nil
+		}
+		if b == '\n' {
+			if lines++; lines%2 == 0 && len(c.out) == 0 {
+				select {
+				case c.out <- crlf:
+				default:
+				}
+			}
+		}
+	}
+}
+
+// readMessage frames one message. A missing Content-Length means no body.
+func readMessage(reader *bufio.Reader) ([]byte, error) {
+	var data []byte
+	length, lineStart := 0, 0
+	for {
+		part, err := reader.ReadSlice('\n')
+		if data = append(data, part...); len(data) > maxMessage {
+			return nil, errFraming
+		}
+		if errors.Is(err, bufio.ErrBufferFull) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		line := bytes.TrimSpace(data[lineStart:])
+		if len(line) == 0 {
+			break
+		}
+		lineStart = len(data)
+		if name, value, ok := cutHeader(line); ok && named(name, "Content-Length", "l") {
+			if length, err = strconv.Atoi(string(value)); err != nil || length < 0 {
+				return nil, errFraming
+			}
+		}
+	}
+	if length > maxMessage-len(data) {
+		return nil, errFraming
+	}
+	body := make([]byte, length)
+	_, err := io.ReadFull(reader, body)
+	return append(data, body...), err
+}
