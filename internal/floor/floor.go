@@ -46,13 +46,13 @@ type Claim struct {
 
 // Timers holds the server timers of OMA PoC 1.0, which TS 24.380 shares.
 type Timers struct {
-	EndOfMedia   time.Duration `json:"end_of_media"`  // T1
-	StopTalking  time.Duration `json:"stop_talking"`  // T2
-	Grace        time.Duration `json:"grace"`         // T3
-	Inactivity   time.Duration `json:"inactivity"`    // T4
-	IdleRepeat   time.Duration `json:"idle_repeat"`   // T7, the first of a growing series
-	RevokeRepeat time.Duration `json:"revoke_repeat"` // T8
-	RetryAfter   time.Duration `json:"retry_after"`   // T9
+	EndOfMedia   time.Duration `json:"end_of_media" yaml:"end_of_media"`   // T1
+	StopTalking  time.Duration `json:"stop_talking" yaml:"stop_talking"`   // T2
+	Grace        time.Duration `json:"grace" yaml:"grace"`                 // T3
+	Inactivity   time.Duration `json:"inactivity" yaml:"inactivity"`       // T4
+	IdleRepeat   time.Duration `json:"idle_repeat" yaml:"idle_repeat"`     // T7, the first of a growing series
+	RevokeRepeat time.Duration `json:"revoke_repeat" yaml:"revoke_repeat"` // T8
+	RetryAfter   time.Duration `json:"retry_after" yaml:"retry_after"`     // T9
 }
 
 // DefaultTimers returns the customary values.

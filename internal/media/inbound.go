@@ -86,7 +86,7 @@ func (s *Stream) receiveRTP(data []byte, now time.Time) {
 		s.receiveSignal(&p, data, now)
 		return
 	case kind == Voice && len(parsed.Payload) == 0: // a keep-alive
-	case kind == Corrupt || frames == 0 || parsed.PayloadType != s.peer.PayloadType:
+	case kind == Corrupt || frames == 0 || parsed.PayloadType != s.peer.PayloadType && parsed.PayloadType != s.peer.ReceiveType:
 		b.engine.malformed.Inc()
 	case b.talker != s || source != 0 && b.source != 0 && source != b.source:
 		p.payload = parsed.Payload

@@ -68,12 +68,10 @@ func (s *Stream) configure(peer Peer) {
 
 func (s *Stream) reportLatch() {
 	latched := [2]netip.AddrPort{s.ends[voiceSide].latched, s.ends[controlSide].latched}
-	s.tell(func() {
-		if s.state.Latched != latched {
-			s.state.Latched = latched
-			s.config.Events.Latched()
-		}
-	})
+	if latched != s.reported {
+		s.reported = latched
+		s.tell(func() { s.state.Latched = latched })
+	}
 }
 
 // reachable reports whether it is time to send on one side.

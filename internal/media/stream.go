@@ -38,8 +38,6 @@ type Events interface {
 	// Unexpected says that voice keeps coming though the stream is not the
 	// talker, or names another source.
 	Unexpected(source uint32)
-	// Latched says that State has changed.
-	Latched()
 }
 
 // StreamConfig is what is known of a stream before any answer.
@@ -61,6 +59,7 @@ type Peer struct {
 	// Latch trusts the first packet from one of the sources over the ports
 	// above. It is implied when their address is not among the sources.
 	Latch       bool          `json:"latch,omitempty"`
+	ReceiveType uint8         `json:"receive_type"` // the payload type in our own description
 	PayloadType uint8         `json:"payload_type"`
 	PacketTime  time.Duration `json:"packet_time"`
 	Deaf        bool          `json:"deaf,omitempty"` // wants no voice
@@ -88,8 +87,9 @@ type Stream struct {
 	afterDrain func()
 
 	// The worker's.
-	peer Peer
-	ends [2]end
+	peer     Peer
+	ends     [2]end
+	reported [2]netip.AddrPort // the latches as the control loop knows them
 	inbound
 	outbound
 }

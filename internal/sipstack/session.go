@@ -93,6 +93,9 @@ func (s *Stack) Resume(d Dialog, handler Handler) *Session {
 	return session
 }
 
+// Proceeding reports whether our INVITE has had a provisional answer.
+func (s *Session) Proceeding() bool { return s.proceeding }
+
 func (s *Session) key() sessionKey { return sessionKey{s.Flow, s.CallID} }
 
 // Accept answers the INVITE that began the session.

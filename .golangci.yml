@@ -1,0 +1,53 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - exhaustive
+    - gocritic
+    - gocyclo
+    - nilerr
+    - nolintlint
+    - revive
+    - unconvert
+    - unparam
+    - usestdlibvars
+  settings:
+    exhaustive:
+      default-signifies-exhaustive: true
+    gocyclo:
+      min-complexity: 25
+    depguard:
+      rules:
+        core:
+          files: ["**/gateway/**", "**/internal/floor/**", "**/internal/media/**", "!$test"]
+          deny:
+            - {pkg: trunkgate/epoc, desc: the core knows no adapter}
+            - {pkg: trunkgate/pdt, desc: the core knows no adapter}
+            - {pkg: trunkgate/ha, desc: the core knows the store by its interface}
+            - {pkg: trunkgate/internal/sipstack, desc: the core knows no SIP}
+            - {pkg: github.com/emiago/sipgo, desc: the core knows no SIP}
+        epoc:
+          files: ["**/epoc/**"]
+          deny:
+            - {pkg: trunkgate/pdt, desc: adapters meet only in the core}
+        pdt:
+          files: ["**/pdt/**"]
+          deny:
+            - {pkg: trunkgate/epoc, desc: adapters meet only in the core}
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+
+formatters:
+  enable:
+    - gofmt
+    - goimports
+  settings:
+    goimports:
+      local-prefixes: [trunkgate]

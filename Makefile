@@ -1,0 +1,34 @@
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)
+FUZZTIME ?= 20s
+
+.PHONY: build test lint tools bench fuzz
+
+# The daemon, as one static binary.
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/trunkgate ./cmd/trunkgate
+
+# Everything that CI runs. No test may skip for want of a tool.
+test: tools lint
+	TRUNKGATE_REQUIRE_TOOLS=1 go test -race -count=1 -timeout 10m ./...
+
+lint: $(LINT)
+	go vet ./...
+	GOOS=linux GOARCH=arm64 go build ./...
+	$(LINT) run ./...
+
+tools:
+	sh scripts/install-tools.sh
+
+$(LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/golangci-lint $@
+
+bench:
+	go test -run '^$$' -bench . -benchmem ./...
+
+# Each fuzz target in turn, for FUZZTIME.
+fuzz:
+	@set -e; grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=: read -r file name; do \
+		go test -run '^$$' -fuzz "^$${name#func }$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")"; \
+	done

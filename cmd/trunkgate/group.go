@@ -1,0 +1,35 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/admin"
+)
+
+func groupCommand() *cli.Command {
+	groups := records[admin.Group, gateway.GroupEdit, admin.NewGroup]{
+		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`",
+		flags: func() []cli.Flag {
+			return []cli.Flag{
+				&cli.Int64Flag{Name: "gsi", Base: 10, Usage: "the PDT `ADDRESS`", DefaultText: "from the numbering plan"},
+				&cli.StringFlag{Name: "name", Usage: "the `NAME` that users see"},
+				&cli.StringFlag{Name: "home", Usage: "who decides the floor, `pdt|local`", DefaultText: "pdt if a core serves the area"},
+			}
+		},
+		edit: func(c *cli.Context) (gateway.GroupEdit, error) {
+			return gateway.GroupEdit{GSI: given(c, "gsi", c.Int64), Name: given(c, "name", c.String), Home: given(c, "home", c.String)}, nil
+		},
+		create: func(gdn string, e gateway.GroupEdit) admin.NewGroup { return admin.NewGroup{GDN: gdn, GroupEdit: e} },
+		header: []string{"GDN", "GSI", "NAME", "HOME", "MEMBERS"},
+		row: func(g admin.Group) []string {
+			return []string{g.GDN, number(g.GSI), g.Name, g.Home, number(len(g.Members))}
+		},
+		details: func(g admin.Group) [][]string {
+			return [][]string{{"gdn", g.GDN}, {"gsi", number(g.GSI)}, {"name", g.Name}, {"home", g.Home}, {"members", strings.Join(g.Members, ",")}}
+		},
+	}
+	return &cli.Command{Name: "group", Usage: "provision talkgroups", Subcommands: groups.commands()}
+}

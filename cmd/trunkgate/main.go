@@ -1,0 +1,52 @@
+// Trunkgate is an interworking gateway between push-to-talk systems. This
+// command runs it and operates it.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+)
+
+// Exit statuses.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	os.Exit(run(ctx, os.Args, os.Stdin, os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	app := &cli.App{
+		Name:  "trunkgate",
+		Usage: "an interworking gateway between ePoC terminals and ePDT trunked radio",
+		Commands: []*cli.Command{
+			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(), alarmCommand(),
+		},
+		Flags:  []cli.Flag{configFlag()},
+		Reader: stdin, Writer: stdout, ErrWriter: stderr,
+		Action: needSubcommand, OnUsageError: onUsageError,
+		ExitErrHandler: func(*cli.Context, error) {},
+	}
+	prepare(app.Commands)
+	err := app.RunContext(ctx, flagsFirst(app.Commands, args))
+	if err == nil {
+		return 0
+	}
+	_, _ = fmt.Fprintln(stderr, "trunkgate:", err)
+	_, wrongUsage := errors.AsType[usageError](err)
+	if _, noSuchHelp := errors.AsType[cli.ExitCoder](err); wrongUsage || noSuchHelp {
+		return exitUsage
+	}
+	return exitFailed
+}

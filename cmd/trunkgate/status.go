@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/admin"
+)
+
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name: "status", Usage: "show the state of the running gateway", Flags: []cli.Flag{jsonFlag()},
+		Action: func(c *cli.Context) error { return request(c, "GET", "/v1/status", admin.None{}, statusRows) },
+	}
+}
+
+func statusRows(s admin.Status) [][]string {
+	rows := [][]string{
+		{"role", s.Role}, {"ready", yesNo(s.Ready)}, {"up for", time.Since(s.Started).Round(time.Second).String()},
+		{"users", fmt.Sprintf("%d, %d registered", s.Users, s.Registrations)}, {"groups", number(s.Groups)},
+		{"calls", fmt.Sprintf("%d, with %d legs", s.Calls, s.Legs)}, {"alarms", number(s.Alarms)},
+	}
+	for _, key := range slices.Sorted(maps.Keys(s.Listening)) {
+		rows = append(rows, []string{key, s.Listening[key].String()})
+	}
+	for _, core := range s.Cores {
+		rows = append(rows, []string{"core " + core.Name, fmt.Sprintf("%s, %s", core.Address, core.Link)})
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Counters)) {
+		if s.Counters[name] > 0 {
+			rows = append(rows, []string{name, number(s.Counters[name])})
+		}
+	}
+	return rows
+}
+
+func alarmCommand() *cli.Command {
+	return &cli.Command{Name: "alarm", Usage: "work with alarms", Subcommands: []*cli.Command{
+		listCommand("list the active alarms", "/v1/alarms", []string{"RAISED", "SEVERITY", "TEXT"}, func(a gateway.Alarm) []string {
+			return []string{a.Raised.Local().Format(time.DateTime), a.Severity, a.Text}
+		}),
+	}}
+}

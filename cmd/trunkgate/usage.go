@@ -1,0 +1,122 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/internal/admin"
+	"trunkgate/internal/config"
+)
+
+// A usageError is a command line that makes no sense, as against a command that failed.
+type usageError struct{ problem, command string }
+
+func (e usageError) Error() string { return fmt.Sprintf("%s; see `%s --help`", e.problem, e.command) }
+
+func misuse(c *cli.Context, problem string) error { return usageError{problem, c.Command.HelpName} }
+
+func onUsageError(c *cli.Context, err error, _ bool) error { return misuse(c, err.Error()) }
+
+func needSubcommand(c *cli.Context) error {
+	if c.Args().Present() {
+		return misuse(c, fmt.Sprintf("there is no command %q", c.Args().First()))
+	}
+	_ = cli.ShowSubcommandHelp(c)
+	return misuse(c, "a command is needed")
+}
+
+// prepare gives every command the same manners.
+func prepare(commands []*cli.Command) {
+	for _, command := range commands {
+		command.OnUsageError, command.HideHelpCommand = onUsageError, true
+		command.Flags = append(command.Flags, configFlag())
+		if prepare(command.Subcommands); command.Action == nil {
+			command.Action = needSubcommand
+			continue
+		}
+		command.Before = func(c *cli.Context) error {
+			if most := len(strings.Fields(command.ArgsUsage)); c.NArg() > most {
+				return misuse(c, fmt.Sprintf("unexpected argument %q", c.Args().Get(most)))
+			}
+			return nil
+		}
+	}
+}
+
+// flagsFirst moves a command's arguments behind its flags, where the flag
+// parser wants them, so that `user show 32820200 --json` works.
+func flagsFirst(commands []*cli.Command, args []string) []string {
+	front, back := args[:1:1], []string(nil)
+	var flags []cli.Flag
+	for i := 1; i < len(args); i++ {
+		arg := args[i]
+		switch sub := slices.IndexFunc(commands, func(c *cli.Command) bool { return c.HasName(arg) }); {
+		case arg == "--":
+			return slices.Concat(front, []string{"--"}, back, args[i+1:])
+		case strings.HasPrefix(arg, "-") && arg != "-":
+			if front = append(front, arg); takesValue(flags, strings.TrimLeft(arg, "-")) {
+				if i++; i == len(args) {
+					return front // the parser reports the missing value
+				}
+				front = append(front, args[i])
+			}
+		case sub >= 0 && back == nil:
+			front, flags, commands = append(front, arg), commands[sub].Flags, commands[sub].Subcommands
+		default:
+			back = append(back, arg)
+		}
+	}
+	return append(front, back...)
+}
+
+func takesValue(flags []cli.Flag, name string) bool {
+	return name == "config" || slices.ContainsFunc(flags, func(f cli.Flag) bool {
+		_, isSwitch := f.(*cli.BoolFlag)
+		return !isSwitch && slices.Contains(f.Names(), name)
+	})
+}
+
+func configFlag() cli.Flag {
+	return &cli.StringFlag{Name: "config", Usage: "read the configuration from `FILE` (default: $TRUNKGATE_CONFIG)"}
+}
+
+func loadConfig(c *cli.Context) (config.Config, error) { return config.Load(configPath(c)) }
+
+func connect(c *cli.Context) (admin.Client, error) {
+	settings, err := loadConfig(c)
+	return admin.Client{DataDir: settings.DataDir}, err
+}
+
+// subject returns the number that a command is about, given by its flag or as its argument.
+func subject(c *cli.Context, flag string) (string, error) {
+	number := c.String(flag)
+	switch {
+	case number != "" && c.Args().Present():
+		return "", misuse(c, "give the number once, with --"+flag+" or as the argument")
+	case number == "" && c.Args().First() == "":
+		return "", misuse(c, "--"+flag+" is needed")
+	}
+	return strings.TrimSpace(number + c.Args().First()), nil
+}
+
+// given returns a flag's value, or nil if it is not on the command line.
+func given[T string | int | int64](c *cli.Context, flag string, value func(string) T) *T {
+	if !c.IsSet(flag) {
+		return nil
+	}
+	return new(value(flag))
+}
+
+// configPath takes --config from before or after any word of the command.
+func configPath(c *cli.Context) string {
+	for _, level := range c.Lineage() {
+		if level.Command != nil && level.String("config") != "" {
+			return level.String("config")
+		}
+	}
+	return os.Getenv("TRUNKGATE_CONFIG")
+}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"strings"
+	"unicode"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/admin"
+	"trunkgate/internal/textfile"
+)
+
+func userCommand() *cli.Command {
+	users := records[admin.User, gateway.UserEdit, admin.NewUser]{
+		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`", flags: userFlags, edit: userEdit,
+		create: func(mdn string, e gateway.UserEdit) admin.NewUser { return admin.NewUser{MDN: mdn, UserEdit: e} },
+		header: []string{"MDN", "ISI", "NAME", "PRIORITY", "REGISTERED", "GROUPS"},
+		row: func(u admin.User) []string {
+			return []string{u.MDN, number(u.ISI), u.Name, number(u.Priority), yesNo(u.Registered), strings.Join(u.Groups, ",")}
+		},
+		details: func(u admin.User) [][]string {
+			return [][]string{
+				{"mdn", u.MDN}, {"isi", number(u.ISI)}, {"name", u.Name}, {"groups", strings.Join(u.Groups, ",")},
+				{"priority", number(u.Priority)}, {"has password", yesNo(u.HasPassword)}, {"registered", yesNo(u.Registered)},
+			}
+		},
+	}
+	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: users.commands()}
+}
+
+func userFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.Int64Flag{Name: "isi", Base: 10, Usage: "the PDT `ADDRESS`", DefaultText: "from the numbering plan"},
+		&cli.StringFlag{Name: "name", Usage: "the `NAME` that others see"},
+		&cli.StringFlag{Name: "password", Usage: "the `PASSWORD` for digest authentication; empty for none"},
+		&cli.StringFlag{Name: "password-file", Usage: "read the password from `FILE`, or from standard input for -"},
+		&cli.StringFlag{Name: "groups", Usage: "all of the user's groups, as `N,N`"},
+		&cli.IntFlag{Name: "priority", Base: 10, Usage: "`0-15`; 12 and above may pre-empt", DefaultText: "8"},
+	}
+}
+
+func userEdit(c *cli.Context) (gateway.UserEdit, error) {
+	e := gateway.UserEdit{
+		ISI: given(c, "isi", c.Int64), Name: given(c, "name", c.String),
+		Password: given(c, "password", c.String), Priority: given(c, "priority", c.Int),
+	}
+	if c.IsSet("groups") {
+		e.Groups = new(splitList(c.String("groups")))
+	}
+	if !c.IsSet("password-file") {
+		return e, nil
+	}
+	if e.Password != nil {
+		return e, misuse(c, "give --password or --password-file, not both")
+	}
+	password, err := readSecret(c, c.String("password-file"))
+	e.Password = &password
+	return e, err
+}
+
+// splitList takes the separators that a Chinese keyboard gives, too.
+func splitList(text string) []string {
+	return append([]string{}, strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;，；、", r) })...)
+}
+
+func readSecret(c *cli.Context, path string) (text string, err error) {
+	const limit = 4096
+	if path == "-" {
+		text, err = textfile.ReadFrom(c.App.Reader, limit)
+	} else {
+		text, err = textfile.Read(path, limit)
+	}
+	if text = strings.Trim(text, "\n"); err == nil && (text == "" || strings.Contains(text, "\n")) {
+		err = misuse(c, "--password-file must hold the password alone, on one line")
+	}
+	return text, err
+}

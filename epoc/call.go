@@ -1,0 +1,153 @@
+package epoc
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"net/netip"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/epoc/pttext"
+	"trunkgate/epoc/tbcp"
+	"trunkgate/gateway"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/media"
+	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/sipstack"
+)
+
+// Values of tables 17 to 19.
+const (
+	groupCall          = 3
+	emergencyCall      = 1 // PrioAttribute
+	preEmptiveCall     = 2 // PrioAttribute
+	broadcastAttribute = 1 // CallAttribute
+)
+
+func (a *Adapter) newLeg(reg gateway.Registration) *leg {
+	return &leg{adapter: a, mdn: reg.MDN, flow: flowOf(reg), storedLeg: storedLeg{
+		BehindNAT: reg.Contact.BehindNAT || a.config.AlwaysLatch,
+		Ours:      pocsdp.Description{ID: uint64(rand.Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime},
+	}}
+}
+
+func (l *leg) streamConfig() media.StreamConfig {
+	return media.StreamConfig{Local: l.adapter.config.MediaLocal, Sources: []netip.Addr{l.flow.Remote.Addr()}, Events: l}
+}
+
+// invited takes a terminal's INVITE, which starts a call (9.2.4.1) or joins one (9.2.4.4).
+func (a *Adapter) invited(in *sipstack.Incoming, reg gateway.Registration) {
+	ext := extensionOf(in.Request)
+	group, known := a.gw.Directory.Group(cmp.Or(in.Recipient.User, in.To().Address.User))
+	offer, err := pocsdp.Decode(in.Body())
+	callType, typed := ext.Int("CallType")
+	var admitted *gateway.Leg
+	var cause gateway.Cause
+	l := a.newLeg(reg)
+	switch {
+	case cmp.Or(ext.Get("CallerMDN"), reg.MDN) != reg.MDN:
+		cause = gateway.CauseNotPermitted
+	case typed && callType != groupCall:
+		cause = gateway.CauseUnsupported
+	case !known:
+		cause = gateway.CauseUnknownGroup
+	case err != nil:
+		cause = gateway.CauseBadMedia
+	default:
+		l.Theirs = offer
+		admitted, cause = a.gw.Admit(gateway.Arrival{
+			Group: group, Caller: gateway.Party{Number: reg.MDN}, Traits: traitsOf(ext), WantsFloor: ext.Has("pttRequest"),
+			Terms: termsOf(offer), Codecs: codecsOf(offer), Session: l, Stream: l.streamConfig(),
+		})
+	}
+	if admitted == nil {
+		in.Respond(explain("pttCall", cause))
+		return
+	}
+	l.leg, l.session = admitted, in.Session(l)
+	admitted.Proceed()
+}
+
+func traitsOf(ext pttext.Header) gateway.Traits {
+	is := func(name string, value int) bool { n, _ := ext.Int(name); return n == value }
+	return gateway.Traits{
+		Emergency: is("PrioAttribute", emergencyCall), PreEmptive: is("PrioAttribute", preEmptiveCall),
+		Broadcast: is("CallAttribute", broadcastAttribute), Encrypted: is("e2ee", 1),
+	}
+}
+
+// Invite is message 2 of figure 13.
+func (a *Adapter) Invite(out *gateway.Leg, reg gateway.Registration) error {
+	l, call := a.newLeg(reg), out.Call()
+	if err := out.Open(l, l.streamConfig()); err != nil {
+		return err
+	}
+	l.leg = out
+	l.Ours.Formats = []pocsdp.Format{{PayloadType: pocsdp.NVOCType, Codec: call.Codec}}
+	if call.Codec == media.PCMA {
+		l.Ours.Formats[0].PayloadType = pocsdp.PCMAType
+	}
+	l.Ours.Floor = pocsdp.Floor{Queuing: true, Timestamp: true, HasPriority: true, Priority: int(l.highestLevel())}
+	ext := describeCall("pttCall", call).With("CallerMDN", call.Caller.Number).With("NAME", call.Caller.Name)
+	l.session = a.stack.Invite(sipstack.Outgoing{
+		Flow: l.flow, URI: reg.Contact.URI, From: a.uri(call.Group.GDN), To: a.uri(reg.MDN), Content: l.describe(carrying(ext)),
+	}, l)
+	return nil
+}
+
+// Answer is message 6 of figure 13. The standard has pttAccept answer every
+// pttRequest, even one that a Deny then follows (9.2.4.4.1).
+func (l *leg) Answer(granted bool) {
+	call := l.leg.Call()
+	ext := describeCall("pttCall", call)
+	if l.leg.WantsFloor {
+		ext = describeCall("pttAccept", call).WithInt("SpeakTime", seconds(call.Floor.Timers.StopTalking))
+	}
+	l.answerOffer(l.Theirs)
+	l.Ours.Floor.Granted = granted && l.Theirs.Floor.Granted
+	l.session.Accept(l.describe(carrying(ext)))
+}
+
+func describeCall(service string, call *gateway.Call) pttext.Header {
+	attribute := 0
+	if call.Emergency {
+		attribute = emergencyCall
+	} else if call.PreEmptive {
+		attribute = preEmptiveCall
+	}
+	// Priority runs from 0, the highest, to 255 (table 20).
+	ext := pttext.New(service).WithInt("CallType", groupCall).WithInt("PrioAttribute", attribute).WithInt("e2ee", digit(call.Encrypted)).
+		WithInt("Priority", (floor.Emergency-call.Priority)*17).WithInt("OnlineCallID", int(call.ID)).
+		WithInt("InactiveTime", seconds(call.Floor.Timers.Inactivity))
+	if call.Broadcast {
+		ext = ext.WithInt("CallAttribute", broadcastAttribute)
+	}
+	return ext
+}
+
+// highestLevel is the TBCP priority that the user may ask for.
+func (l *leg) highestLevel() tbcp.Priority {
+	if l.leg.Emergency {
+		return tbcp.PreEmptive
+	}
+	user, _ := l.adapter.gw.Directory.User(l.mdn)
+	return levelOf(user.Priority)
+}
+
+// bye is 9.2.4.2 and 9.2.4.3. A BYE that names neither service releases the
+// call if it comes from the caller, and is an exit otherwise.
+func (l *leg) bye(in *sipstack.Incoming) {
+	ext := extensionOf(in.Request)
+	release := ext.Has("pttRelease") || !ext.Has("pttExit") && l.leg.Call().Caller.Number == l.mdn
+	if release && !l.leg.MayRelease() {
+		in.Respond(explain("pttRelease", gateway.CauseNotPermitted)) // 9.2.4.2.3: it stays in the call
+		return
+	}
+	in.Respond(sip.StatusOK, sipstack.Content{})
+	l.session.Forget()
+	if cause := causeIn(in.Request, gateway.CauseNormal); release {
+		l.leg.ReleaseCall(cause)
+	} else {
+		l.leg.Ended(cause)
+	}
+}

@@ -1,0 +1,123 @@
+package epoc
+
+import (
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/epoc/pttext"
+	"trunkgate/gateway"
+	"trunkgate/internal/annexc"
+	"trunkgate/internal/sipstack"
+)
+
+const (
+	allowed = "INVITE,ACK,CANCEL,OPTIONS,BYE,REGISTER,UPDATE"
+	// heartbeatMisses is how many heartbeats a terminal may miss and stay registered.
+	heartbeatMisses = 3
+)
+
+// request handles what a terminal sends outside a dialog. The standard
+// challenges only REGISTER, so everything else counts only from the flow on
+// which its sender registered.
+func (a *Adapter) request(in *sipstack.Incoming) {
+	if in.Method == sip.REGISTER {
+		a.register(in)
+		return
+	}
+	reg, ok := a.registeredOn(in)
+	if !ok {
+		a.unregistered.Inc()
+		service := "pttCall"
+		if in.Method == sip.OPTIONS {
+			service = "pttHeartBeat"
+		}
+		in.RespondOnce(explain(service, gateway.CauseRegisterAgain))
+		return
+	}
+	switch in.Method {
+	case sip.OPTIONS:
+		a.heartbeat(in, reg)
+	case sip.INVITE:
+		a.invited(in, reg)
+	default:
+		in.RespondOnce(sip.StatusMethodNotAllowed, sipstack.With("Allow", allowed))
+	}
+}
+
+func (a *Adapter) registeredOn(in *sipstack.Incoming) (gateway.Registration, bool) {
+	reg, ok := a.gw.Registration(in.From().Address.User)
+	return reg, ok && flowOf(reg) == in.Flow
+}
+
+// heartbeat is 9.2.2. It changes nothing that a repeat would harm, so it needs no transaction.
+func (a *Adapter) heartbeat(in *sipstack.Incoming, reg gateway.Registration) {
+	lifetime := a.config.Heartbeat
+	in.RespondOnce(sip.StatusOK, carrying(pttext.New("pttHeartBeat").WithInt("LifeTime", seconds(lifetime))).With("Allow", allowed))
+	a.gw.Heartbeat(reg.MDN, heartbeatMisses*lifetime+lifetime/2)
+}
+
+func flowOf(reg gateway.Registration) sipstack.Flow {
+	return sipstack.Flow{Transport: reg.Contact.Transport, Remote: reg.Contact.Remote}
+}
+
+func contactOf(in *sipstack.Incoming) gateway.Contact {
+	c := gateway.Contact{Transport: in.Flow.Transport, Remote: in.Flow.Remote}
+	c.URI = "sip:" + in.From().Address.User + "@" + in.Flow.Remote.String()
+	if contact := in.Contact(); contact != nil && !contact.Address.Wildcard && len(contact.Address.String()) <= 256 {
+		c.URI = contact.Address.String()
+	}
+	claimed, _ := netip.ParseAddr(strings.Trim(in.Via().Host, "[]"))
+	c.BehindNAT = claimed.Unmap() != in.Flow.Remote.Addr()
+	return c
+}
+
+// uri names a user or a group at the gateway.
+func (a *Adapter) uri(number string) string {
+	return (&sip.Uri{User: number, Host: a.local.Addr().String()}).String()
+}
+
+func (a *Adapter) contact(number, transport string) string {
+	contact := "<sip:" + number + "@" + a.addressFor(transport).String()
+	if transport != sipstack.UDP {
+		contact += ";transport=" + strings.ToLower(transport)
+	}
+	return contact + ">"
+}
+
+func extensionOf(m sip.Message) pttext.Header {
+	var values []string
+	for _, h := range m.GetHeaders(pttext.Name) {
+		values = append(values, h.Value())
+	}
+	return pttext.Parse(strings.Join(values, ";"))
+}
+
+func carrying(h pttext.Header) sipstack.Content { return sipstack.With(pttext.Name, h.String()) }
+
+// explain gives the standard's "456XX": a fitting status, and the annex C value.
+func explain(service string, cause gateway.Cause) (status int, content sipstack.Content) {
+	value, status := annexc.Encode(cause)
+	if content = carrying(pttext.New(service).WithInt("Cause", value)); status == sip.StatusServiceUnavailable {
+		content = content.With("Retry-After", "5")
+	}
+	return status, content
+}
+
+func causeIn(m sip.Message, otherwise gateway.Cause) gateway.Cause {
+	if value, ok := extensionOf(m).Int("Cause"); ok {
+		return annexc.FromValue(value)
+	}
+	return otherwise
+}
+
+func seconds(d time.Duration) int { return int((d + time.Second - 1) / time.Second) }
+
+func digit(set bool) int {
+	if set {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,67 @@
+package gateway
+
+import (
+	"encoding/json"
+	"time"
+
+	"trunkgate/internal/floor"
+	"trunkgate/internal/media"
+)
+
+// An adapter never calls back into the core from within one of the methods
+// below, except for Leg.Open and the accessors. Failures are reported later.
+
+// Access is the adapter through which terminals register.
+type Access interface {
+	// Invite opens the leg and offers it to the terminal.
+	Invite(*Leg, Registration) error
+	// Kick tells a terminal that its registration has been ended.
+	Kick(Registration, Cause)
+}
+
+// A Router finds the home of a user or a group.
+type Router interface {
+	// Home returns nil if no home serves the number. Any goroutine may call it.
+	Home(number string, address uint32) Home
+}
+
+type noRouter struct{}
+
+func (noRouter) Home(string, uint32) Home { return nil }
+
+// A Home is a system beyond a trunk that authenticates its users and decides
+// the floor of its groups. It reports changes of reach with Gateway.HomeChanged.
+type Home interface {
+	Name() string
+	Reachable() bool
+	// Codecs lists what it can carry, best first.
+	Codecs() []media.Codec
+	// Invite opens the leg and offers the call to the home.
+	Invite(*Leg) error
+	// Register takes one step of a user's registration there, and calls done once.
+	Register(Enrolment, func(Verdict))
+	Deregister(User)
+}
+
+// An Enrolment asks a home to register a user.
+type Enrolment struct {
+	User    User
+	Groups  []Group // to attach to, the working group first
+	Expires time.Duration
+	// Answer is the terminal's answer to the challenge that came with Ticket.
+	Answer, Ticket string
+}
+
+// A Session is an adapter's half of a leg.
+type Session interface {
+	// Answer accepts a leg that came in, saying whether it has the floor.
+	Answer(granted bool)
+	// Release refuses, cancels or ends the leg.
+	Release(Cause)
+	// Floor passes on a notice, or to a home a request.
+	Floor(floor.Action)
+	// Probe asks whether the peer still knows the leg, and ends the leg if not.
+	Probe()
+	// State returns the dialog and whatever else the adapter needs to resume the leg.
+	State() json.RawMessage
+}

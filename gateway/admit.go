@@ -1,0 +1,151 @@
+package gateway
+
+import (
+	"slices"
+
+	"trunkgate/internal/floor"
+	"trunkgate/internal/media"
+)
+
+// An Arrival is a leg that asks to start or join a group's call.
+type Arrival struct {
+	Group Group
+	// Caller is a registered user, unless Home is set.
+	Caller Party
+	Home   Home
+	Traits
+	Priority   int // from a home; a terminal's comes from the directory
+	WantsFloor bool
+	Terms      Terms
+	Codecs     []media.Codec // best first
+	Session    Session
+	Stream     media.StreamConfig
+}
+
+// Admit checks an arrival and gives it a leg, or a cause. The adapter then
+// calls the leg's Proceed; the session is not used before that.
+func (g *Gateway) Admit(a Arrival) (*Leg, Cause) {
+	l, cause := g.admit(a)
+	if l == nil {
+		g.callsRefused.Inc()
+		g.log.Info("call refused", "group", a.Group.GDN, "caller", a.Caller.Number, "cause", cause)
+	}
+	return l, cause
+}
+
+func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
+	var r *registration
+	if a.Home == nil {
+		r = g.registrations[a.Caller.Number]
+	}
+	if cause := g.vet(&a, r); cause != "" {
+		return nil, cause
+	}
+	c := g.calls[a.Group.GDN]
+	switch {
+	case c == nil && len(g.calls) >= maxCalls && !a.Emergency:
+		return nil, CauseCongestion
+	case c == nil:
+		c = g.newCall(a.Group, a.Caller, a.Traits, a.Priority)
+	case c.Encrypted != a.Encrypted:
+		return nil, CauseCallType
+	case c.Established && !slices.Contains(a.Codecs, c.Codec):
+		return nil, CauseBadMedia
+	}
+	l := c.newLeg(LegWaiting, a.Caller, r)
+	l.Terms, l.WantsFloor, l.Emergency, l.arrival = a.Terms, a.WantsFloor, a.Emergency, &a
+	if err := l.Open(a.Session, a.Stream); err != nil {
+		g.log.Warn("cannot open media", "group", a.Group.GDN, "error", err)
+		return nil, CauseNoResources
+	}
+	return l, ""
+}
+
+// vet checks the caller's rights, and fills in what the directory knows of it.
+func (g *Gateway) vet(a *Arrival, r *registration) Cause {
+	switch {
+	case g.stopping:
+		return CauseShutdown
+	case len(a.Codecs) == 0:
+		return CauseBadMedia
+	case a.Home != nil && a.Home != g.homeOfGroup(a.Group):
+		return CauseUnknownGroup // or our own call, come back by another trunk
+	case a.Home != nil:
+		return ""
+	case r == nil:
+		return CauseRegisterAgain
+	case !slices.Contains(r.user.Groups, a.Group.GDN):
+		return CauseNotMember
+	case a.PreEmptive && r.user.Priority < floor.PreEmptive:
+		return CauseNoPreEmption
+	}
+	switch a.Caller = r.user.party(); {
+	case a.Emergency:
+		a.Priority = floor.Emergency
+	case a.PreEmptive:
+		a.Priority = min(r.user.Priority, floor.Emergency-1)
+	default: // so that no other system takes it for a pre-emptive call
+		a.Priority = min(r.user.Priority, floor.PreEmptive-1)
+	}
+	return ""
+}
+
+// Proceed brings an admitted leg into its call, starting the call if need be.
+func (l *Leg) Proceed() {
+	c, g, a := l.call, l.call.g, l.arrival
+	fresh := g.calls[c.Group.GDN] == nil
+	if fresh {
+		g.calls[c.Group.GDN] = c
+		g.callsStarted.Inc()
+		g.log.Info("call started", "call", c.ID, "group", c.Group.GDN, "caller", c.Caller.Number, "emergency", c.Emergency)
+	}
+	earlier := c.trunk
+	if l.reg != nil {
+		earlier = l.reg.legIn(c)
+		delete(c.Declined, l.Number)
+	}
+	if c.attach(l); a.Home != nil {
+		c.adoptTrunk(l, earlier)
+		return
+	}
+	if earlier != nil { // our invitation crossed its own, or it has restarted
+		earlier.replace()
+	}
+	if a.Emergency {
+		c.raiseEmergency(a.Caller)
+	}
+	switch {
+	case c.Established:
+		l.enter(false)
+	case fresh:
+		c.begin(a.Codecs)
+	}
+}
+
+// enter answers a waiting leg of an established call. One that wants the floor
+// is answered with the floor's verdict, so that no terminal speaks too soon.
+func (l *Leg) enter(granted bool) {
+	c := l.call
+	switch {
+	case l.gone:
+	case !slices.Contains(l.arrival.Codecs, c.Codec):
+		l.release(Ending{CauseBadMedia, SideTerminal})
+	case !l.WantsFloor:
+		l.answer(false)
+		c.act(c.Floor.Join(l.ID))
+	case granted:
+		now := c.g.loop.Now()
+		actions := c.Floor.Request(l.claim(floor.Emergency, 0), now)
+		actions = slices.DeleteFunc(actions, func(a floor.Action) bool { return a.Kind == floor.Ask })
+		c.act(append(actions, c.Floor.HomeGranted(l.Address, now)...))
+	default:
+		l.Phase = LegAsking
+		l.RequestFloor(floor.Emergency, 0)
+	}
+}
+
+func (l *Leg) answer(granted bool) {
+	l.Phase, l.arrival = LegUp, nil
+	l.timer.Stop()
+	l.session.Answer(granted)
+}

@@ -1,0 +1,175 @@
+package gateway
+
+import (
+	"slices"
+	"time"
+
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/media"
+)
+
+const maxCalls = 20_000
+
+// Traits are what a caller asks of a call.
+type Traits struct {
+	Emergency  bool `json:"emergency,omitempty"`
+	PreEmptive bool `json:"pre_emptive,omitempty"`
+	Broadcast  bool `json:"broadcast,omitempty"`
+	Encrypted  bool `json:"encrypted,omitempty"` // end to end
+}
+
+// Call is a group call, as plain data.
+type Call struct {
+	ID    uint32 `json:"id"`
+	Group Group  `json:"group"`
+	// Caller started the call, or last made it an emergency.
+	Caller Party `json:"caller"`
+	Traits
+	Priority int         `json:"priority"`
+	Codec    media.Codec `json:"codec"`
+	Started  time.Time   `json:"started"`
+	// Established is false while the caller waits for the home.
+	Established bool `json:"established"`
+	// HomeInvolved is set once the call means something beyond the home: it
+	// was started there, or somebody there has talked.
+	HomeInvolved bool            `json:"home_involved,omitempty"`
+	Declined     map[string]bool `json:"declined,omitempty"` // users not to invite again
+	Floor        floor.State     `json:"floor"`
+	Legs         []LegState      `json:"legs"` // filled in by Gateway.Calls only
+}
+
+type call struct {
+	Call
+	g      *Gateway
+	bridge *media.Bridge
+	legs   []*Leg
+	home   Home // nil for a local group
+	trunk  *Leg // to the home
+	over   bool
+
+	floorTimer, rejoinTimer *loop.Timer
+}
+
+func (g *Gateway) newCall(group Group, caller Party, traits Traits, priority int) *call {
+	g.lastCall = g.lastCall%(1<<31-1) + 1
+	c := &call{g: g, bridge: g.config.Media.NewBridge(), home: g.homeOfGroup(group), Call: Call{
+		ID: g.lastCall, Group: group, Caller: caller, Traits: traits, Priority: priority,
+		Started: g.loop.Now(), Floor: floor.New(g.config.Timers, g.loop.Now()),
+	}}
+	if traits.Broadcast {
+		c.Floor.Only = caller.Number
+	}
+	return c
+}
+
+func (g *Gateway) homeOfGroup(group Group) Home {
+	if group.Home != homePDT {
+		return nil
+	}
+	return g.router.Home(group.GDN, group.GSI)
+}
+
+// Calls returns every call with its legs, in no order. The values share maps
+// and slices with the live calls, so they must be used up on the loop.
+func (g *Gateway) Calls() []Call {
+	calls := make([]Call, 0, len(g.calls))
+	for _, c := range g.calls {
+		state := c.Call
+		for _, l := range c.legs {
+			state.Legs = append(state.Legs, l.state())
+		}
+		calls = append(calls, state)
+	}
+	return calls
+}
+
+// establish fixes the codec and starts the call's clock.
+func (c *call) establish(codec media.Codec) {
+	if !c.Established {
+		c.Codec, c.Established = codec, true
+		c.bridge.SetCodec(codec, c.Encrypted)
+		c.Floor.InactiveAt = c.g.loop.Now().Add(c.Floor.Timers.Inactivity)
+	}
+}
+
+// gather answers those who wait and invites the rest. granted says that the
+// home has given the caller the floor already.
+func (c *call) gather(granted bool) {
+	c.establish(c.Codec)
+	for _, l := range slices.Clone(c.legs) {
+		if l.Phase == LegWaiting {
+			l.enter(granted && l.Number == c.Caller.Number)
+		}
+	}
+	c.inviteMembers()
+	c.act(nil)
+}
+
+func (c *call) inviteMembers() {
+	for _, mdn := range c.g.Directory.Members(c.Group.GDN) {
+		if r := c.g.registrations[mdn]; r != nil {
+			c.invite(r)
+		}
+	}
+}
+
+func (c *call) invite(r *registration) {
+	if c.over || !c.Established || c.g.stopping || c.Declined[r.MDN] || r.legIn(c) != nil {
+		return
+	}
+	l := c.newLeg(LegInviting, r.user.party(), r)
+	if err := c.g.access.Invite(l, r.Registration); err != nil {
+		c.g.legsFailed.Inc()
+		c.g.log.Warn("cannot invite", "call", c.ID, "mdn", r.MDN, "error", err)
+		return
+	}
+	c.attach(l)
+	c.act(c.Floor.Join(l.ID))
+}
+
+func (r *registration) legIn(c *call) *Leg {
+	for _, l := range r.legs {
+		if l.call == c {
+			return l
+		}
+	}
+	return nil
+}
+
+// raiseEmergency turns a running call into its user's emergency. Those who had
+// left are invited again.
+func (c *call) raiseEmergency(by Party) {
+	if c.Emergency {
+		return
+	}
+	c.Caller, c.Priority, c.Declined = by, floor.Emergency, nil
+	c.Emergency, c.Broadcast, c.Floor.Only = true, false, ""
+	c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
+	c.inviteMembers()
+}
+
+func (c *call) end(ending Ending) {
+	if c.over {
+		return
+	}
+	c.over = true
+	c.floorTimer.Stop()
+	c.rejoinTimer.Stop()
+	delete(c.g.calls, c.Group.GDN)
+	c.bridge.SetTalker(nil, 0)
+	for _, l := range slices.Clone(c.legs) {
+		l.release(ending)
+	}
+	c.g.log.Info("call ended", "call", c.ID, "group", c.Group.GDN, "cause", ending.Cause, "side", ending.Side,
+		"duration", c.g.loop.Now().Sub(c.Started).Round(time.Millisecond))
+}
+
+// deserted reports whether nobody is left for whom to keep the call. One that
+// radios are using stays, so that terminals can still enter it.
+func (c *call) deserted() bool {
+	if c.HomeInvolved && c.trunk != nil {
+		return false
+	}
+	return !slices.ContainsFunc(c.legs, func(l *Leg) bool { return l != c.trunk && l.Phase != LegInviting })
+}

@@ -1,0 +1,62 @@
+package gateway
+
+// Cause says why something ended or was refused. Each adapter has one table
+// from these to its own codes.
+type Cause string
+
+// The causes.
+const (
+	CauseNormal         Cause = "normal"
+	CauseReleased       Cause = "released"
+	CauseForced         Cause = "forced_release"
+	CauseCancelled      Cause = "cancelled"
+	CauseInactive       Cause = "inactive"
+	CausePreEmpted      Cause = "pre_empted"
+	CauseShutdown       Cause = "shutdown"
+	CauseAbnormal       Cause = "abnormal"
+	CauseNetwork        Cause = "network_failure"
+	CauseCongestion     Cause = "congestion"
+	CauseNoResources    Cause = "no_resources"
+	CauseNoAnswer       Cause = "no_answer"
+	CauseBusy           Cause = "busy"
+	CauseOffline        Cause = "offline"
+	CauseAuthentication Cause = "authentication_refused"
+	CauseUnknownUser    Cause = "unknown_user"
+	CauseUnknownGroup   Cause = "unknown_group"
+	CauseUnknownCalled  Cause = "unknown_called_party"
+	CauseNotMember      Cause = "not_a_member"
+	CauseNotPermitted   Cause = "not_permitted"
+	CauseNotSubscribed  Cause = "not_subscribed"
+	CauseNoPreEmption   Cause = "no_pre_emption_right"
+	CauseBarred         Cause = "barred"
+	CauseUnsupported    Cause = "unsupported_service"
+	CauseBadMedia       Cause = "unsupported_media"
+	CauseCallType       Cause = "call_type_mismatch"
+	CauseMalformed      Cause = "malformed"
+	CauseConflict       Cause = "state_conflict"
+	CauseDeregistered   Cause = "deregistered"
+	CauseRegisterAgain  Cause = "register_again"
+)
+
+// Side is who is responsible for an ending.
+type Side string
+
+// The sides.
+const (
+	SideTerminal Side = "terminal"
+	SideHome     Side = "home"
+	SideGateway  Side = "gateway"
+	SideOperator Side = "operator"
+)
+
+// Ending is how a call or a leg ended.
+type Ending struct {
+	Cause Cause `json:"cause"`
+	Side  Side  `json:"side"`
+}
+
+// transient reports whether asking again later may succeed.
+func (c Cause) transient() bool {
+	return c == CauseNoAnswer || c == CauseNetwork || c == CauseCongestion || c == CauseNoResources ||
+		c == CauseBusy || c == CausePreEmpted || c == CauseConflict || c == CauseAbnormal || c == CauseDeregistered
+}

@@ -1,0 +1,267 @@
+package gateway
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+)
+
+// The store's tables. Their records are the JSON of User and Group, and are
+// covered by the store's format version.
+const (
+	usersTable  = "users"
+	groupsTable = "groups"
+)
+
+// The homes that a group can have.
+const (
+	homeLocal = "local"
+	homePDT   = "pdt"
+)
+
+// Plan maps dialled numbers to addresses and back.
+type Plan interface {
+	Address(number string, group bool) (uint32, bool)
+	Number(address uint32, group bool) (string, bool)
+}
+
+// A User is a provisioned terminal. Values handed out share their slices, which
+// must not be changed.
+type User struct {
+	MDN      string   `json:"mdn"`
+	ISI      uint32   `json:"isi"`
+	Name     string   `json:"name,omitempty"`
+	Groups   []string `json:"groups,omitempty"`
+	Priority int      `json:"priority"`
+	Digest   Digest   `json:"digest,omitzero"`
+}
+
+// Digest is all that is kept of a password: H(A1) of RFC 2617 3.2.2.2, and
+// the realm that went into it.
+type Digest struct {
+	Realm string `json:"realm"`
+	Hash  string `json:"hash"`
+}
+
+// A Group is a talkgroup.
+type Group struct {
+	GDN  string `json:"gdn"`
+	GSI  uint32 `json:"gsi,omitempty"` // its PDT address; 0 for a local group without one
+	Name string `json:"name,omitempty"`
+	Home string `json:"home"`
+}
+
+// A Party is whoever stands behind a number, provisioned here or not.
+type Party struct {
+	Number  string `json:"number"`
+	Name    string `json:"name,omitempty"`
+	Address uint32 `json:"address,omitempty"`
+}
+
+func (u User) party() Party { return Party{u.MDN, u.Name, u.ISI} }
+
+// Directory holds users and groups. It changes only by following the store,
+// so what it shows is always durable.
+type Directory struct {
+	store   Store
+	plan    Plan
+	realm   string
+	served  func(number string, address uint32) bool
+	changed func(update)
+
+	// editing is held from an edit's checks to its commit.
+	editing chan struct{}
+
+	mu sync.RWMutex
+	index
+}
+
+type index struct {
+	users   map[string]User
+	groups  map[string]Group
+	byISI   map[uint32]string
+	byGSI   map[uint32]string
+	members map[string]map[string]bool // by group
+}
+
+func newIndex() index {
+	return index{map[string]User{}, map[string]Group{}, map[uint32]string{}, map[uint32]string{}, map[string]map[string]bool{}}
+}
+
+// An update holds the former state of the records that a commit changed or deleted.
+type update struct {
+	users  []User
+	groups []Group
+}
+
+func newDirectory(store Store, plan Plan, realm string) *Directory {
+	return &Directory{store: store, plan: plan, realm: realm, editing: make(chan struct{}, 1), index: newIndex()}
+}
+
+func (d *Directory) apply(changes []Change, whole bool) error {
+	var u update
+	var err error
+	d.mu.Lock()
+	if whole {
+		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups))}
+		d.index = newIndex()
+	}
+	for _, c := range changes {
+		if err = d.applyOne(c, &u); err != nil {
+			err = fmt.Errorf("stored record %s/%s: %w", c.Table, c.Key, err)
+			break
+		}
+	}
+	d.mu.Unlock()
+	if len(u.users)+len(u.groups) > 0 {
+		d.changed(u)
+	}
+	return err
+}
+
+func (x *index) applyOne(c Change, u *update) error {
+	switch c.Table {
+	case usersTable:
+		if old, ok := x.users[c.Key]; ok {
+			u.users = append(u.users, old)
+			x.removeUser(old)
+		}
+		if len(c.Value) > 0 {
+			var user User
+			if err := json.Unmarshal(c.Value, &user); err != nil {
+				return err
+			}
+			x.addUser(user)
+		}
+	case groupsTable:
+		if old, ok := x.groups[c.Key]; ok {
+			u.groups = append(u.groups, old)
+			delete(x.groups, old.GDN)
+			deleteIf(x.byGSI, old.GSI, old.GDN)
+		}
+		if len(c.Value) > 0 {
+			var group Group
+			if err := json.Unmarshal(c.Value, &group); err != nil {
+				return err
+			}
+			if x.groups[group.GDN] = group; group.GSI != 0 {
+				x.byGSI[group.GSI] = group.GDN
+			}
+		}
+	}
+	return nil
+}
+
+// deleteIf leaves an address that an earlier change of the same commit gave to another.
+func deleteIf(numbers map[uint32]string, address uint32, number string) {
+	if numbers[address] == number {
+		delete(numbers, address)
+	}
+}
+
+func (x *index) addUser(u User) {
+	x.users[u.MDN], x.byISI[u.ISI] = u, u.MDN
+	for _, gdn := range u.Groups {
+		addTo(x.members, gdn, u.MDN)
+	}
+}
+
+func (x *index) removeUser(u User) {
+	delete(x.users, u.MDN)
+	deleteIf(x.byISI, u.ISI, u.MDN)
+	for _, gdn := range u.Groups {
+		removeFrom(x.members, gdn, u.MDN)
+	}
+}
+
+func addTo[K comparable](sets map[K]map[string]bool, key K, member string) {
+	if sets[key] == nil {
+		sets[key] = map[string]bool{}
+	}
+	sets[key][member] = true
+}
+
+func removeFrom[K comparable](sets map[K]map[string]bool, key K, member string) {
+	if delete(sets[key], member); len(sets[key]) == 0 {
+		delete(sets, key)
+	}
+}
+
+// User finds a user by number.
+func (d *Directory) User(mdn string) (User, bool) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	u, ok := d.users[mdn]
+	return u, ok
+}
+
+// Group finds a group by number.
+func (d *Directory) Group(gdn string) (Group, bool) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	g, ok := d.groups[gdn]
+	return g, ok
+}
+
+// GroupAt finds a group by address.
+func (d *Directory) GroupAt(gsi uint32) (Group, bool) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	g, ok := d.groups[d.byGSI[gsi]]
+	return g, ok
+}
+
+// PartyAt names the individual at an address: a user by its MDN, a radio by the
+// plan's number. The address itself stands in where the plan has no number, or
+// one that belongs to somebody else here.
+func (d *Directory) PartyAt(address uint32) Party {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	if u, ok := d.users[d.byISI[address]]; ok {
+		return u.party()
+	}
+	number, planned := d.plan.Number(address, false)
+	if _, taken := d.users[number]; !planned || taken {
+		number = strconv.FormatUint(uint64(address), 10)
+	}
+	return Party{Number: number, Address: address}
+}
+
+// Users returns every user, in order of number.
+func (d *Directory) Users() []User {
+	d.mu.RLock()
+	users := slices.Collect(maps.Values(d.users))
+	d.mu.RUnlock()
+	slices.SortFunc(users, func(a, b User) int { return compareNumbers(a.MDN, b.MDN) })
+	return users
+}
+
+// Groups returns every group, in order of number.
+func (d *Directory) Groups() []Group {
+	d.mu.RLock()
+	groups := slices.Collect(maps.Values(d.groups))
+	d.mu.RUnlock()
+	slices.SortFunc(groups, func(a, b Group) int { return compareNumbers(a.GDN, b.GDN) })
+	return groups
+}
+
+// Members returns the numbers of a group's users, in order.
+func (d *Directory) Members(gdn string) []string {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return slices.SortedFunc(maps.Keys(d.members[gdn]), compareNumbers)
+}
+
+// Size returns the number of users and of groups.
+func (d *Directory) Size() (users, groups int) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return len(d.users), len(d.groups)
+}
+
+func compareNumbers(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) }

@@ -1,0 +1,107 @@
+// Package gateway is the protocol-neutral core: the directory, registrations,
+// calls and their floors.
+//
+// Adapters translate their protocol to these terms once on the way in and once
+// on the way out. The exported names exist for those adapters. Except for the
+// Directory's, every method here runs on the control loop.
+package gateway
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"trunkgate/internal/counter"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/media"
+	"trunkgate/internal/rate"
+)
+
+// Config is what the core is built from.
+type Config struct {
+	Loop     *loop.Loop
+	Log      *slog.Logger
+	Counters *counter.Set
+	Media    *media.Engine
+	Store    Store
+	Plan     Plan
+	Realm    string // of digest passwords set from now on
+	Timers   floor.Timers
+}
+
+// Gateway is the core.
+type Gateway struct {
+	// Directory may be used from any goroutine.
+	Directory *Directory
+
+	config Config
+	loop   *loop.Loop
+	log    *slog.Logger
+	access Access
+	router Router
+
+	registrations map[string]*registration
+	byContact     map[contactKey]map[string]bool
+	attempts      map[attemptKey]*attempt
+	attemptRate   rate.Table[attemptKey]
+	calls         map[string]*call // by group number
+	alarms        map[alarmKey]Alarm
+	lastCall      uint32
+	lastLeg       floor.Leg
+	stopping      bool
+
+	callsStarted, callsRefused, legsFailed, registered, refused, throttled *counter.Counter
+}
+
+// New returns a core with the store's directory loaded. It must not be called
+// on the loop.
+func New(config Config) (*Gateway, error) {
+	count := config.Counters.Counter
+	g := &Gateway{
+		config: config, loop: config.Loop, log: config.Log,
+		router:        noRouter{},
+		registrations: map[string]*registration{},
+		byContact:     map[contactKey]map[string]bool{},
+		attempts:      map[attemptKey]*attempt{},
+		attemptRate:   rate.Table[attemptKey]{Limit: rate.Limit{Every: time.Second, Burst: 20}, Size: maxAttempts},
+		calls:         map[string]*call{},
+		alarms:        map[alarmKey]Alarm{},
+		lastCall:      rand.Uint32N(1 << 20), // a terminal may remember numbers from before a restart
+		callsStarted:  count("calls_started"),
+		callsRefused:  count("calls_refused"),
+		legsFailed:    count("call_invitations_failed"),
+		registered:    count("registrations_accepted"),
+		refused:       count("registrations_refused"),
+		throttled:     count("registrations_throttled"),
+	}
+	g.Directory = newDirectory(config.Store, config.Plan, config.Realm)
+	g.Directory.served = func(number string, address uint32) bool { return g.router.Home(number, address) != nil }
+	g.Directory.changed = func(u update) { g.loop.Do(func() { g.enforce(u) }) }
+	return g, config.Store.Follow(g.Directory.apply)
+}
+
+// SetAccess names the adapter that serves terminals. Call it before any traffic.
+func (g *Gateway) SetAccess(access Access) { g.access = access }
+
+// SetRouter names the adapter that finds homes. Call it before any traffic.
+func (g *Gateway) SetRouter(router Router) { g.router = router }
+
+// Stop releases every call and registration, and refuses new ones.
+func (g *Gateway) Stop() {
+	g.stopping = true
+	for _, c := range g.calls {
+		c.end(Ending{CauseShutdown, SideGateway})
+	}
+	for mdn := range g.registrations {
+		g.Kick(mdn, CauseRegisterAgain)
+	}
+}
+
+// Load returns the number of registrations, calls and legs.
+func (g *Gateway) Load() (registrations, calls, legs int) {
+	for _, c := range g.calls {
+		legs += len(c.legs)
+	}
+	return len(g.registrations), len(g.calls), legs
+}

@@ -1,0 +1,197 @@
+package gateway
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/media"
+)
+
+// setupTime is how long a leg may take to come up.
+const setupTime = 16 * time.Second
+
+// Phase is how far a leg has come.
+type Phase string
+
+// The phases.
+const (
+	LegWaiting  Phase = "waiting"  // came in; waits for the call to be established
+	LegAsking   Phase = "asking"   // came in; waits for the floor's verdict
+	LegInviting Phase = "inviting" // went out; waits for the peer
+	LegUp       Phase = "up"
+)
+
+// Terms are what a leg has negotiated about the floor.
+type Terms struct {
+	MayQueue    bool `json:"may_queue,omitempty"`
+	ListenOnly  bool `json:"listen_only,omitempty"`
+	MaxPriority int  `json:"max_priority"`
+}
+
+// LegState is a leg, as plain data.
+type LegState struct {
+	ID    floor.Leg `json:"id"`
+	Phase Phase     `json:"phase"`
+	// Party is the terminal. Home names the system on a trunk's leg instead.
+	Party
+	Home       string `json:"home,omitempty"`
+	Terms      Terms  `json:"terms"`
+	WantsFloor bool   `json:"wants_floor,omitempty"` // asked for it in setting up
+	Emergency  bool   `json:"emergency,omitempty"`   // its user has declared one
+
+	// These are filled in by Gateway.Calls only.
+	Media   media.State     `json:"media"`
+	Session json.RawMessage `json:"session"`
+}
+
+// A Leg joins one terminal, or one trunk, to a call. Its methods are its
+// adapter's reports, and do nothing once it has ended.
+type Leg struct {
+	LegState
+	call    *call
+	reg     *registration // nil on a trunk
+	arrival *Arrival      // until a leg that came in is answered
+	session Session
+	stream  *media.Stream
+	timer   *loop.Timer
+	gone    bool
+}
+
+func (c *call) newLeg(phase Phase, party Party, r *registration) *Leg {
+	c.g.lastLeg++
+	l := &Leg{call: c, reg: r, LegState: LegState{ID: c.g.lastLeg, Phase: phase, Party: party}}
+	if r == nil {
+		l.Party, l.Home = Party{}, c.home.Name()
+	}
+	return l
+}
+
+func (c *call) attach(l *Leg) {
+	if c.legs = append(c.legs, l); l.reg != nil {
+		l.reg.legs = append(l.reg.legs, l)
+	}
+	l.timer = c.g.loop.After(setupTime, func() { l.release(Ending{CauseNoAnswer, l.side()}) })
+}
+
+func (l *Leg) state() LegState {
+	state := l.LegState
+	state.Media, state.Session = l.stream.State(), l.session.State()
+	return state
+}
+
+// Call returns the leg's call, for reading.
+func (l *Leg) Call() *Call { return &l.call.Call }
+
+// Stream returns the leg's media.
+func (l *Leg) Stream() *media.Stream { return l.stream }
+
+// Open gives a leg that is going out its session and its media.
+func (l *Leg) Open(session Session, config media.StreamConfig) (err error) {
+	l.session = session
+	l.stream, err = l.call.bridge.Open(config)
+	return err
+}
+
+// Answered reports that a terminal has accepted our invitation.
+func (l *Leg) Answered(terms Terms) {
+	if !l.gone {
+		l.Phase, l.Terms = LegUp, terms
+		l.timer.Stop()
+	}
+}
+
+// Ended reports that the peer has left, refused or fallen silent.
+func (l *Leg) Ended(cause Cause) { l.depart(Ending{cause, l.side()}) }
+
+// Forgotten reports that a terminal no longer knows its leg. It is invited afresh.
+func (l *Leg) Forgotten() {
+	if !l.gone {
+		l.Ended(CauseAbnormal)
+		l.call.invite(l.reg)
+	}
+}
+
+// MayRelease reports whether the leg's user may end the call for everybody: its
+// caller may, and a user of pre-emptive priority above the call's.
+func (l *Leg) MayRelease() bool {
+	c := l.call
+	return l.Number == c.Caller.Number || l.rank() >= floor.PreEmptive && l.rank() > c.Priority
+}
+
+// ReleaseCall reports that the peer has ended the call for everybody.
+func (l *Leg) ReleaseCall(cause Cause) {
+	if !l.gone {
+		l.detach()
+		l.call.end(Ending{cause, l.side()})
+	}
+}
+
+func (l *Leg) side() Side {
+	if l.reg == nil {
+		return SideHome
+	}
+	return SideTerminal
+}
+
+// release ends the leg from our side.
+func (l *Leg) release(ending Ending) {
+	if !l.gone {
+		l.session.Release(ending.Cause)
+		l.depart(ending)
+	}
+}
+
+// replace ends a leg whose peer has another now.
+func (l *Leg) replace() {
+	l.session.Release(CauseNormal)
+	if l.detach(); l.reg != nil {
+		l.call.act(l.call.Floor.Leave(l.ID, l.call.g.loop.Now()))
+	}
+}
+
+func (l *Leg) detach() {
+	c := l.call
+	l.gone = true
+	l.timer.Stop()
+	l.stream.Close()
+	is := func(other *Leg) bool { return other == l }
+	if c.legs = slices.DeleteFunc(c.legs, is); l.reg != nil {
+		l.reg.legs = slices.DeleteFunc(l.reg.legs, is)
+	}
+	if c.trunk == l {
+		c.trunk = nil
+	}
+}
+
+func (l *Leg) depart(ending Ending) {
+	if l.gone {
+		return
+	}
+	c, g := l.call, l.call.g
+	l.detach()
+	switch {
+	case c.over:
+	case l.reg == nil:
+		c.trunkLost(ending)
+	case c.deserted(), c.Broadcast && l.Number == c.Caller.Number:
+		c.end(ending)
+	default:
+		if l.Phase == LegInviting {
+			g.legsFailed.Inc()
+		}
+		if ending.Side == SideTerminal && !ending.Cause.transient() {
+			if c.Declined == nil {
+				c.Declined = map[string]bool{}
+			}
+			c.Declined[l.Number] = true
+		}
+		g.log.Debug("leg ended", "call", c.ID, "mdn", l.Number, "cause", ending.Cause, "side", ending.Side)
+		c.act(c.Floor.Leave(l.ID, g.loop.Now()))
+	}
+	if l.reg != nil && l.Phase == LegUp && g.registrations[l.Number] == l.reg {
+		g.offerCalls(l.reg, c) // it may have been busy when those began
+	}
+}

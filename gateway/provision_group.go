@@ -1,0 +1,103 @@
+package gateway
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// A GroupEdit names the fields to set. The others keep their value, or their default.
+type GroupEdit struct {
+	GSI  *int64  `json:"gsi,omitempty"`
+	Name *string `json:"name,omitempty"`
+	Home *string `json:"home,omitempty"`
+}
+
+// AddGroup provisions a group.
+func (d *Directory) AddGroup(ctx context.Context, gdn string, e GroupEdit) (Group, error) {
+	g := Group{GDN: gdn}
+	err := d.edit(ctx, func() ([]Change, error) {
+		if err := d.checkNewNumber("gdn", gdn); err != nil {
+			return nil, err
+		}
+		if len(d.groups) >= maxGroups {
+			return nil, &Refusal{Field: "gdn", Value: gdn, Problem: fmt.Sprintf("the directory holds at most %d groups", maxGroups)}
+		}
+		if address, ok := d.plan.Address(gdn, true); ok && e.GSI == nil {
+			e.GSI = new(int64(address))
+		}
+		if _, individual := d.plan.Address(gdn, false); individual && e.GSI == nil {
+			return nil, &Refusal{Field: "gdn", Value: gdn, Problem: "is an individual's number in the PDT plan; " + groupNumbers}
+		}
+		return d.editGroup(&g, e)
+	})
+	return g, err
+}
+
+const groupNumbers = "a group's is area 328-806, fleet 20-89 and unit 900-999, and any other needs a gsi"
+
+// SetGroup changes a group.
+func (d *Directory) SetGroup(ctx context.Context, gdn string, e GroupEdit) (g Group, err error) {
+	err = d.edit(ctx, func() ([]Change, error) {
+		var ok bool
+		if g, ok = d.groups[gdn]; !ok {
+			return nil, NoSuchGroup(gdn)
+		}
+		return d.editGroup(&g, e)
+	})
+	return g, err
+}
+
+// DeleteGroup removes a group, and takes it from its users' lists.
+func (d *Directory) DeleteGroup(ctx context.Context, gdn string) error {
+	return d.edit(ctx, func() ([]Change, error) {
+		if _, ok := d.groups[gdn]; !ok {
+			return nil, NoSuchGroup(gdn)
+		}
+		changes := []Change{{Table: groupsTable, Key: gdn}}
+		for mdn := range d.members[gdn] {
+			u := d.users[mdn]
+			u.Groups = slices.DeleteFunc(slices.Clone(u.Groups), func(other string) bool { return other == gdn })
+			changes = append(changes, put(usersTable, mdn, u))
+		}
+		return changes, nil
+	})
+}
+
+// NoSuchGroup is the refusal for a number that is not provisioned.
+func NoSuchGroup(gdn string) error {
+	return &Refusal{Field: "gdn", Value: gdn, Missing: true, Problem: "no such group; `group list` shows them"}
+}
+
+func (d *Directory) editGroup(g *Group, e GroupEdit) ([]Change, error) {
+	if e.GSI != nil {
+		if err := checkAddress("gsi", *e.GSI, d.byGSI, g.GDN); err != nil {
+			return nil, err
+		}
+		g.GSI = uint32(*e.GSI)
+	}
+	if e.Name != nil {
+		if err := checkName(*e.Name); err != nil {
+			return nil, err
+		}
+		g.Name = strings.TrimSpace(*e.Name)
+	}
+	served := g.GSI != 0 && d.served(g.GDN, g.GSI)
+	switch {
+	case e.Home == nil && g.Home != "":
+	case e.Home == nil && served:
+		g.Home = homePDT
+	case e.Home == nil:
+		g.Home = homeLocal
+	case *e.Home != homeLocal && *e.Home != homePDT:
+		return nil, &Refusal{Field: "home", Value: *e.Home, Problem: "must be pdt or local"}
+	case *e.Home == homePDT && g.GSI == 0:
+		return nil, &Refusal{Field: "home", Value: homePDT, Problem: g.GDN + " has no PDT address; " + groupNumbers}
+	case *e.Home == homePDT && !served:
+		return nil, &Refusal{Field: "home", Value: homePDT, Problem: "no core serves the area of " + g.GDN + "; add the area to pdt.cores, or choose local"}
+	default:
+		g.Home = *e.Home
+	}
+	return []Change{put(groupsTable, g.GDN, *g)}, nil
+}

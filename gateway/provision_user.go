@@ -1,0 +1,131 @@
+package gateway
+
+import (
+	"context"
+	"crypto/md5"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+
+	"trunkgate/internal/floor"
+)
+
+// defaultPriority is that of ordinary voice in the low-altitude standard's annex A.
+const defaultPriority = 8
+
+// A UserEdit names the fields to set. The others keep their value, or their default.
+type UserEdit struct {
+	ISI      *int64    `json:"isi,omitempty"`
+	Name     *string   `json:"name,omitempty"`
+	Password *string   `json:"password,omitempty"` // empty removes it
+	Groups   *[]string `json:"groups,omitempty"`
+	Priority *int      `json:"priority,omitempty"`
+}
+
+// AddUser provisions a user.
+func (d *Directory) AddUser(ctx context.Context, mdn string, e UserEdit) (User, error) {
+	u := User{MDN: mdn, Priority: defaultPriority}
+	err := d.edit(ctx, func() ([]Change, error) {
+		if err := d.checkNewNumber("mdn", mdn); err != nil {
+			return nil, err
+		}
+		if len(d.users) >= maxUsers {
+			return nil, &Refusal{Field: "mdn", Value: mdn, Problem: fmt.Sprintf("the directory holds at most %d users", maxUsers)}
+		}
+		if e.ISI == nil {
+			address, ok := d.plan.Address(mdn, false)
+			if !ok {
+				return nil, &Refusal{Field: "mdn", Value: mdn, Problem: "is not an individual's number in the PDT plan " +
+					"(area 328-806, then fleet 20-41 with unit 200-899, or fleet 42-89 with unit 200-549); any other number needs an isi"}
+			}
+			e.ISI = new(int64(address))
+		}
+		return d.editUser(&u, e)
+	})
+	return u, err
+}
+
+// SetUser changes a user.
+func (d *Directory) SetUser(ctx context.Context, mdn string, e UserEdit) (u User, err error) {
+	err = d.edit(ctx, func() ([]Change, error) {
+		var ok bool
+		if u, ok = d.users[mdn]; !ok {
+			return nil, NoSuchUser(mdn)
+		}
+		return d.editUser(&u, e)
+	})
+	return u, err
+}
+
+// DeleteUser removes a user.
+func (d *Directory) DeleteUser(ctx context.Context, mdn string) error {
+	return d.edit(ctx, func() ([]Change, error) {
+		if _, ok := d.users[mdn]; !ok {
+			return nil, NoSuchUser(mdn)
+		}
+		return []Change{{Table: usersTable, Key: mdn}}, nil
+	})
+}
+
+// NoSuchUser is the refusal for a number that is not provisioned.
+func NoSuchUser(mdn string) error {
+	return &Refusal{Field: "mdn", Value: mdn, Missing: true, Problem: "no such user; `user list` shows them"}
+}
+
+func (d *Directory) editUser(u *User, e UserEdit) ([]Change, error) {
+	if e.ISI != nil {
+		if err := checkAddress("isi", *e.ISI, d.byISI, u.MDN); err != nil {
+			return nil, err
+		}
+		u.ISI = uint32(*e.ISI)
+	}
+	if e.Name != nil {
+		if err := checkName(*e.Name); err != nil {
+			return nil, err
+		}
+		u.Name = strings.TrimSpace(*e.Name)
+	}
+	if e.Priority != nil {
+		if u.Priority = *e.Priority; u.Priority < 0 || u.Priority > floor.Emergency {
+			return nil, &Refusal{Field: "priority", Value: fmt.Sprint(u.Priority), Problem: "must be 0 to 15, with 15 the highest"}
+		}
+	}
+	if e.Password != nil {
+		if len(*e.Password) > maxPassword {
+			return nil, &Refusal{Field: "password", Problem: fmt.Sprintf("must be at most %d octets", maxPassword)}
+		}
+		u.Digest = newDigest(u.MDN, d.realm, *e.Password)
+	}
+	if e.Groups != nil {
+		u.Groups = slices.Compact(slices.SortedFunc(slices.Values(*e.Groups), compareNumbers))
+		if err := d.checkMemberships(*u); err != nil {
+			return nil, err
+		}
+	}
+	return []Change{put(usersTable, u.MDN, *u)}, nil
+}
+
+func (x *index) checkMemberships(u User) error {
+	if len(u.Groups) > maxGroupsPerUser {
+		return &Refusal{Field: "groups", Problem: fmt.Sprintf("%d given, and a user can be in at most %d", len(u.Groups), maxGroupsPerUser)}
+	}
+	for _, gdn := range u.Groups {
+		if _, ok := x.groups[gdn]; !ok {
+			return &Refusal{Field: "groups", Value: gdn, Problem: "no such group; add it first with `group add`"}
+		}
+		if members := x.members[gdn]; len(members) >= maxMembers && !members[u.MDN] {
+			return &Refusal{Field: "groups", Value: gdn, Problem: fmt.Sprintf("is full: a group holds at most %d users", maxMembers)}
+		}
+	}
+	return nil
+}
+
+// newDigest uses MD5 because YJ/T 43.2 9.2.1.1.1 gives terminals nothing else.
+func newDigest(mdn, realm, password string) Digest {
+	if password == "" {
+		return Digest{}
+	}
+	sum := md5.Sum([]byte(mdn + ":" + realm + ":" + password))
+	return Digest{Realm: realm, Hash: hex.EncodeToString(sum[:])}
+}

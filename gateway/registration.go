@@ -1,0 +1,174 @@
+package gateway
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"trunkgate/internal/loop"
+)
+
+// Method is how a terminal proved who it is.
+type Method string
+
+// The methods.
+const (
+	ByDigest Method = "digest"
+	ByAuC    Method = "auc"
+)
+
+// Contact is where a terminal is.
+type Contact struct {
+	Transport string         `json:"transport"`
+	Remote    netip.AddrPort `json:"remote"` // as seen, not as claimed
+	URI       string         `json:"uri"`
+	BehindNAT bool           `json:"behind_nat,omitempty"`
+}
+
+type contactKey struct {
+	transport string
+	remote    netip.AddrPort
+}
+
+func (c Contact) key() contactKey { return contactKey{c.Transport, c.Remote} }
+
+// A Registration says that a user is reachable, as plain data.
+type Registration struct {
+	MDN       string    `json:"mdn"`
+	Contact   Contact   `json:"contact"`
+	Method    Method    `json:"method"`
+	WorkGroup string    `json:"work_group,omitempty"`
+	Device    string    `json:"device,omitempty"`
+	Version   string    `json:"version,omitempty"`
+	Since     time.Time `json:"since"`
+	Expires   time.Time `json:"expires"`
+	// Lapses is when missing heartbeats end it. It is zero until the first one.
+	Lapses time.Time `json:"lapses,omitzero"`
+}
+
+type registration struct {
+	Registration
+	user  User
+	legs  []*Leg
+	timer *loop.Timer
+}
+
+// Registration returns a user's registration.
+func (g *Gateway) Registration(mdn string) (Registration, bool) {
+	if r := g.registrations[mdn]; r != nil {
+		return r.Registration, true
+	}
+	return Registration{}, false
+}
+
+// Registrations returns all of them, in no order.
+func (g *Gateway) Registrations() []Registration {
+	list := make([]Registration, 0, len(g.registrations))
+	for _, r := range g.registrations {
+		list = append(list, r.Registration)
+	}
+	return list
+}
+
+// RegisteredAt returns the users who registered from an address.
+func (g *Gateway) RegisteredAt(transport string, remote netip.AddrPort) []string {
+	return slices.Collect(maps.Keys(g.byContact[contactKey{transport, remote}]))
+}
+
+// Bind records a registration that has been authenticated, and invites the
+// user to the calls that are running. The terminal must have had its answer.
+func (g *Gateway) Bind(reg Registration) {
+	user, ok := g.Directory.User(reg.MDN)
+	if !ok {
+		return
+	}
+	g.registered.Inc()
+	r := g.registrations[reg.MDN]
+	if r != nil && r.Contact.key() != reg.Contact.key() {
+		// Either the terminal has moved, and nobody is left to hear this, or
+		// another has its number, and it must not register again in turn.
+		if r.Device != reg.Device {
+			g.access.Kick(r.Registration, CauseDeregistered)
+		}
+		g.unbind(r, Ending{CauseDeregistered, SideTerminal})
+		r = nil
+	}
+	if r == nil {
+		r, reg.Since = &registration{}, g.loop.Now()
+		g.registrations[reg.MDN] = r
+		addTo(g.byContact, reg.Contact.key(), reg.MDN)
+		g.log.Info("registered", "mdn", reg.MDN, "from", reg.Contact.Remote, "method", reg.Method)
+	} else {
+		reg.Since = r.Since
+		for _, l := range r.legs { // it may have restarted and forgotten them
+			l.session.Probe()
+		}
+	}
+	r.Registration, r.user = reg, user
+	g.watch(r)
+	g.offerCalls(r, nil)
+}
+
+// Heartbeat notes that a registered terminal is alive, and gives it that long
+// to show it again.
+func (g *Gateway) Heartbeat(mdn string, patience time.Duration) {
+	if r := g.registrations[mdn]; r != nil {
+		r.Lapses = g.loop.Now().Add(patience)
+		g.watch(r)
+		g.offerCalls(r, nil)
+	}
+}
+
+func (g *Gateway) watch(r *registration) {
+	due := r.Expires
+	if !r.Lapses.IsZero() && r.Lapses.Before(due) {
+		due = r.Lapses
+	}
+	r.timer.Stop()
+	r.timer = g.loop.At(due, func() { g.Deregister(r.MDN, Ending{CauseNoAnswer, SideTerminal}) })
+}
+
+// Kick ends a registration and tells the terminal why.
+func (g *Gateway) Kick(mdn string, cause Cause) {
+	if r := g.registrations[mdn]; r != nil {
+		g.Deregister(mdn, Ending{cause, SideGateway})
+		g.access.Kick(r.Registration, cause)
+	}
+}
+
+// Deregister ends a registration here and at the user's home.
+func (g *Gateway) Deregister(mdn string, ending Ending) {
+	r := g.registrations[mdn]
+	if r == nil {
+		return
+	}
+	g.unbind(r, ending)
+	if home := g.homeOf(r.user); home != nil && home.Reachable() && r.Method == ByAuC {
+		home.Deregister(r.user)
+	}
+}
+
+func (g *Gateway) unbind(r *registration, ending Ending) {
+	g.log.Info("deregistered", "mdn", r.MDN, "cause", ending.Cause, "side", ending.Side)
+	r.timer.Stop()
+	delete(g.registrations, r.MDN)
+	removeFrom(g.byContact, r.Contact.key(), r.MDN)
+	for _, l := range slices.Clone(r.legs) {
+		l.release(Ending{CauseDeregistered, ending.Side})
+	}
+	for _, gdn := range r.user.Groups {
+		if c := g.calls[gdn]; c != nil {
+			delete(c.Declined, r.MDN)
+		}
+	}
+}
+
+// offerCalls is late entry: it invites a user to its groups' running calls.
+func (g *Gateway) offerCalls(r *registration, except *call) {
+	for _, gdn := range r.user.Groups {
+		if c := g.calls[gdn]; c != nil && c != except {
+			c.invite(r)
+		}
+	}
+}

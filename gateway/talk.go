@@ -1,0 +1,115 @@
+package gateway
+
+import (
+	"time"
+
+	"trunkgate/internal/floor"
+)
+
+func (p Party) on(l *Leg) floor.Talker {
+	return floor.Talker{Leg: l.ID, Number: p.Number, Name: p.Name, Address: p.Address}
+}
+
+// rank is the most priority that the leg's user has. The highest is kept for
+// a declared emergency.
+func (l *Leg) rank() int {
+	if l.Emergency {
+		return floor.Emergency
+	}
+	return min(l.reg.user.Priority, floor.Emergency-1)
+}
+
+func (l *Leg) claim(priority int, stamp uint64) floor.Claim {
+	c := floor.Claim{Talker: l.on(l), Priority: l.rank(), MayQueue: l.Terms.MayQueue, Stamp: stamp}
+	if !l.Emergency {
+		c.Priority, c.ListenOnly = min(c.Priority, priority, l.Terms.MaxPriority), l.Terms.ListenOnly
+	}
+	return c
+}
+
+// RequestFloor reports a terminal's request, at that priority or the most it has.
+func (l *Leg) RequestFloor(priority int, stamp uint64) {
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.Request(l.claim(priority, stamp), now) })
+}
+
+// ReleaseFloor reports that a terminal has let go of the button.
+func (l *Leg) ReleaseFloor() {
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.Release(l.on(l), now) })
+}
+
+// QueuePosition reports that a terminal asks for its place in the queue.
+func (l *Leg) QueuePosition() {
+	l.onFloor(func(f *floor.State, _ time.Time) []floor.Action { return f.Position(l.on(l)) })
+}
+
+// StrayVoice reports that a terminal is sending without the floor.
+func (l *Leg) StrayVoice() {
+	l.onFloor(func(f *floor.State, _ time.Time) []floor.Action { return f.Stray(l.on(l)) })
+}
+
+func (l *Leg) onFloor(event func(*floor.State, time.Time) []floor.Action) {
+	if c := l.call; !l.gone && (l.Phase == LegUp || l.Phase == LegAsking) {
+		c.act(event(&c.Floor, c.g.loop.Now()))
+	}
+}
+
+// act carries out the floor's actions and sets its next timer.
+func (c *call) act(actions []floor.Action) {
+	for _, a := range actions {
+		if c.over {
+			return
+		}
+		switch {
+		case a.Kind == floor.Abandon:
+			c.end(Ending{CauseInactive, SideGateway})
+		case a.Kind == floor.Shut:
+			c.bridge.SetTalker(nil, 0)
+		case a.Kind == floor.Open:
+			c.open(a.Talker)
+		case a.To != 0:
+			c.tell(a)
+		default:
+			for _, l := range c.legs {
+				// A leg that is being invited holds its notices with its first frames.
+				if (l.Phase == LegUp || l.Phase == LegInviting && l != c.trunk) && l.ID != a.Leg {
+					l.session.Floor(a)
+				}
+			}
+		}
+	}
+	c.floorTimer.Stop()
+	if due := c.Floor.Deadline(c.g.loop.Now()); !due.IsZero() && c.Established && !c.over {
+		c.floorTimer = c.g.loop.At(due, func() {
+			c.Floor.Heard(c.bridge.Heard())
+			c.act(c.Floor.Tick(c.g.loop.Now()))
+		})
+	}
+}
+
+func (c *call) leg(id floor.Leg) *Leg {
+	for _, l := range c.legs {
+		if l.ID == id {
+			return l
+		}
+	}
+	return nil
+}
+
+func (c *call) open(talker floor.Talker) {
+	if l := c.leg(talker.Leg); l != nil {
+		c.HomeInvolved = c.HomeInvolved || l == c.trunk
+		c.bridge.SetTalker(l.stream, talker.Address)
+		c.g.log.Debug("talking", "call", c.ID, "talker", talker.Number)
+	}
+}
+
+func (c *call) tell(a floor.Action) {
+	l := c.leg(a.To)
+	if l == nil {
+		return
+	}
+	if l.Phase == LegAsking || l.Phase == LegWaiting {
+		l.answer(a.Kind == floor.Granted)
+	}
+	l.session.Floor(a)
+}

@@ -1,0 +1,178 @@
+package gateway
+
+import (
+	"slices"
+	"time"
+
+	"trunkgate/internal/floor"
+	"trunkgate/internal/media"
+)
+
+// rejoinTime is the pause before a call is offered to its home again.
+const rejoinTime = 2 * time.Second
+
+// begin starts a terminal's call: at the home first, if it can be reached.
+func (c *call) begin(offered []media.Codec) {
+	c.Codec = offered[0]
+	if c.home != nil {
+		// Chosen to suit the home even while it is away, so that it can join later.
+		if i := slices.IndexFunc(offered, func(codec media.Codec) bool { return slices.Contains(c.home.Codecs(), codec) }); i >= 0 {
+			c.Codec = offered[i]
+		} else if c.home.Reachable() && !c.Emergency {
+			c.end(Ending{CauseBadMedia, SideTerminal})
+			return
+		}
+	}
+	if c.inviteHome(); c.trunk == nil {
+		c.gather(false)
+	}
+}
+
+func (c *call) inviteHome() {
+	c.rejoinTimer.Stop()
+	if c.home == nil || c.trunk != nil || !c.home.Reachable() || !slices.Contains(c.home.Codecs(), c.Codec) {
+		return
+	}
+	l := c.newLeg(LegInviting, Party{}, nil)
+	l.WantsFloor = slices.ContainsFunc(c.legs, func(other *Leg) bool {
+		return other.Phase == LegWaiting && other.WantsFloor && other.Number == c.Caller.Number && !other.Terms.ListenOnly
+	})
+	if err := c.home.Invite(l); err != nil {
+		c.g.log.Warn("cannot invite", "call", c.ID, "home", l.Home, "error", err)
+		c.rejoinTimer = c.g.loop.After(rejoinTime, c.inviteHome)
+		return
+	}
+	c.trunk = l
+	c.attach(l)
+}
+
+// HomeAnswered reports that the home has accepted the call with that codec,
+// and whether it gives the caller the floor.
+func (l *Leg) HomeAnswered(codec media.Codec, granted bool) {
+	c, now := l.call, l.call.g.loop.Now()
+	if l.gone {
+		return
+	}
+	if c.Established && codec != c.Codec {
+		l.release(Ending{CauseBadMedia, SideHome})
+		return
+	}
+	l.Phase = LegUp
+	l.timer.Stop()
+	c.establish(codec)
+	c.useHome(l)
+	c.gather(granted)
+	if granted && !c.over { // gives it back if the caller has lost interest
+		c.act(c.Floor.HomeGranted(c.Caller.Address, now))
+	}
+}
+
+func (c *call) useHome(l *Leg) {
+	c.act(c.Floor.SetHome(l.ID, c.g.loop.Now()))
+	c.act(c.Floor.Join(l.ID))
+}
+
+// Stalled reports that the home has not reacted to our invitation. The
+// terminals go ahead, and the home joins if it answers after all.
+func (l *Leg) Stalled() {
+	if c := l.call; !l.gone && !c.Established {
+		c.g.log.Warn("call goes ahead without its home", "call", c.ID, "home", l.Home)
+		c.gather(false)
+	}
+}
+
+// adoptTrunk takes the home's own leg into the call. If both sides started
+// the call at once, the home's leg wins and ours is withdrawn.
+func (c *call) adoptTrunk(l, earlier *Leg) {
+	a := l.arrival
+	if earlier != nil {
+		earlier.replace()
+	}
+	c.trunk, c.HomeInvolved = l, true
+	c.rejoinTimer.Stop()
+	if !c.Established {
+		if c.Codec = a.Codecs[0]; !c.Emergency {
+			c.Caller, c.Traits, c.Priority, c.Floor.Only = a.Caller, a.Traits, a.Priority, ""
+		}
+		if c.Broadcast {
+			c.Floor.Only = c.Caller.Number
+		}
+	}
+	c.establish(c.Codec)
+	l.answer(a.WantsFloor)
+	if c.useHome(l); a.WantsFloor {
+		l.HomeTaken(a.Caller.Address, a.Priority)
+	}
+	if a.Emergency {
+		c.raiseEmergency(a.Caller)
+	}
+	c.gather(false)
+}
+
+// trunkLost decides what becomes of a call whose home's leg ended without
+// the home releasing the call.
+func (c *call) trunkLost(ending Ending) {
+	transient := ending.Cause.transient()
+	refused := !transient || ending.Cause == CauseBusy || ending.Cause == CauseCongestion || ending.Cause == CauseNoResources
+	if c.deserted() || !c.Established && refused && !c.Emergency {
+		c.end(ending)
+		return
+	}
+	c.g.log.Warn("call has no leg to its home", "call", c.ID, "home", c.home.Name(), "cause", ending.Cause)
+	if transient {
+		c.rejoinTimer = c.g.loop.After(rejoinTime, c.inviteHome)
+	}
+	if c.act(c.Floor.SetHome(0, c.g.loop.Now())); !c.Established {
+		c.gather(false)
+	}
+}
+
+// HomeChanged reports that a home has become reachable, or ceased to be.
+func (g *Gateway) HomeChanged(home Home) {
+	const kind = "core_down"
+	if home.Reachable() {
+		g.clear(kind, home.Name())
+	} else {
+		g.raise(Alarm{Kind: kind, Source: home.Name(), Severity: "critical",
+			Text: "core " + home.Name() + " does not answer: its groups work among terminals only, and terminals register by digest"})
+	}
+	for _, c := range g.calls {
+		switch {
+		case c.home != home:
+		case home.Reachable():
+			c.inviteHome()
+		case c.trunk != nil:
+			c.trunk.release(Ending{CauseNetwork, SideHome})
+		}
+	}
+}
+
+// HomeGranted reports that the home gives the floor to the user at an address.
+func (l *Leg) HomeGranted(address uint32) {
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeGranted(address, now) })
+}
+
+// HomeDenied reports that the home refuses the floor, or does not answer.
+func (l *Leg) HomeDenied(address uint32, reason floor.Reason) {
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeDenied(address, reason, now) })
+}
+
+// HomeRevoked reports that the home takes the floor back.
+func (l *Leg) HomeRevoked(address uint32, reason floor.Reason) {
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeRevoked(address, reason, now) })
+}
+
+// HomeIdle reports that the home says nobody is talking.
+func (l *Leg) HomeIdle() { l.onFloor((*floor.State).HomeIdle) }
+
+// HomeTaken reports who the home says is talking.
+func (l *Leg) HomeTaken(address uint32, priority int) {
+	c := l.call
+	who := c.g.Directory.PartyAt(address)
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action {
+		if priority >= floor.Emergency {
+			c.raiseEmergency(who)
+		}
+		return f.HomeTaken(floor.Claim{Talker: who.on(l), Priority: priority}, now)
+	})
+}

@@ -1,0 +1,81 @@
+package admin
+
+import (
+	"net/http"
+	"slices"
+
+	"trunkgate/gateway"
+)
+
+func (a *API) userRoutes(mux *http.ServeMux) {
+	d := a.Gateway.Directory
+	route(mux, "GET /v1/users", func(*http.Request, None) ([]User, error) { return a.showUsers(d.Users()), nil })
+	route(mux, "POST /v1/users", func(r *http.Request, in NewUser) (User, error) {
+		return a.showUser(d.AddUser(r.Context(), in.MDN, in.UserEdit))
+	})
+	route(mux, "GET /v1/users/{mdn}", func(r *http.Request, _ None) (User, error) {
+		if u, ok := d.User(r.PathValue("mdn")); ok {
+			return a.showUser(u, nil)
+		}
+		return User{}, gateway.NoSuchUser(r.PathValue("mdn"))
+	})
+	route(mux, "PATCH /v1/users/{mdn}", func(r *http.Request, in gateway.UserEdit) (User, error) {
+		return a.showUser(d.SetUser(r.Context(), r.PathValue("mdn"), in))
+	})
+	route(mux, "DELETE /v1/users/{mdn}", func(r *http.Request, _ None) (None, error) {
+		return None{}, d.DeleteUser(r.Context(), r.PathValue("mdn"))
+	})
+}
+
+func (a *API) showUser(u gateway.User, err error) (User, error) {
+	return a.showUsers([]gateway.User{u})[0], err
+}
+
+func (a *API) showUsers(users []gateway.User) []User {
+	shown := make([]User, len(users))
+	for i, u := range users {
+		shown[i] = User{
+			MDN: u.MDN, ISI: u.ISI, Name: u.Name, Groups: append([]string{}, u.Groups...),
+			Priority: u.Priority, HasPassword: u.Digest.Hash != "",
+		}
+	}
+	// In pieces, so that a long listing does not hold up the floor.
+	for piece := range slices.Chunk(shown, 2000) {
+		a.Loop.Do(func() {
+			for i := range piece {
+				_, piece[i].Registered = a.Gateway.Registration(piece[i].MDN)
+			}
+		})
+	}
+	return shown
+}
+
+func (a *API) groupRoutes(mux *http.ServeMux) {
+	d := a.Gateway.Directory
+	show := func(g gateway.Group, err error) (Group, error) {
+		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, Members: append([]string{}, d.Members(g.GDN)...)}, err
+	}
+	route(mux, "GET /v1/groups", func(*http.Request, None) ([]Group, error) {
+		groups := d.Groups()
+		shown := make([]Group, len(groups))
+		for i, g := range groups {
+			shown[i], _ = show(g, nil)
+		}
+		return shown, nil
+	})
+	route(mux, "POST /v1/groups", func(r *http.Request, in NewGroup) (Group, error) {
+		return show(d.AddGroup(r.Context(), in.GDN, in.GroupEdit))
+	})
+	route(mux, "GET /v1/groups/{gdn}", func(r *http.Request, _ None) (Group, error) {
+		if g, ok := d.Group(r.PathValue("gdn")); ok {
+			return show(g, nil)
+		}
+		return Group{}, gateway.NoSuchGroup(r.PathValue("gdn"))
+	})
+	route(mux, "PATCH /v1/groups/{gdn}", func(r *http.Request, in gateway.GroupEdit) (Group, error) {
+		return show(d.SetGroup(r.Context(), r.PathValue("gdn"), in))
+	})
+	route(mux, "DELETE /v1/groups/{gdn}", func(r *http.Request, _ None) (None, error) {
+		return None{}, d.DeleteGroup(r.Context(), r.PathValue("gdn"))
+	})
+}

@@ -1,0 +1,84 @@
+// Package admin is the daemon's HTTP API and the client that the CLI uses.
+//
+// Routes and JSON fields are public interface: add to them, never change them.
+package admin
+
+import (
+	"net/netip"
+	"time"
+
+	"trunkgate/gateway"
+	"trunkgate/pdt"
+)
+
+// Status is the state of the box.
+type Status struct {
+	Role    string    `json:"role"`
+	Ready   bool      `json:"ready"`
+	Started time.Time `json:"started"`
+	// Listening holds the address of each listener, by its configuration key.
+	Listening map[string]netip.AddrPort `json:"listening"`
+	Cores     []pdt.CoreStatus          `json:"cores"`
+
+	Users         int `json:"users"`
+	Groups        int `json:"groups"`
+	Registrations int `json:"registrations"`
+	Calls         int `json:"calls"`
+	Legs          int `json:"legs"`
+	Alarms        int `json:"alarms"`
+
+	Resources Resources         `json:"resources"`
+	Counters  map[string]uint64 `json:"counters"`
+}
+
+// Resources is what the daemon holds. On an idle box it returns to where it began.
+type Resources struct {
+	Dialogs      int `json:"dialogs"`
+	MediaStreams int `json:"media_streams"`
+	MediaPorts   int `json:"media_ports"`
+	Timers       int `json:"timers"`
+	Goroutines   int `json:"goroutines"`
+}
+
+// User is a user as operators see it: without its digest.
+type User struct {
+	MDN         string   `json:"mdn"`
+	ISI         uint32   `json:"isi"`
+	Name        string   `json:"name"`
+	Groups      []string `json:"groups"`
+	Priority    int      `json:"priority"`
+	HasPassword bool     `json:"has_password"`
+	Registered  bool     `json:"registered"`
+}
+
+// Group is a group with its members.
+type Group struct {
+	GDN     string   `json:"gdn"`
+	GSI     uint32   `json:"gsi"`
+	Name    string   `json:"name"`
+	Home    string   `json:"home"`
+	Members []string `json:"members"`
+}
+
+// NewUser is the body that adds a user.
+type NewUser struct {
+	MDN string `json:"mdn"`
+	gateway.UserEdit
+}
+
+// NewGroup is the body that adds a group.
+type NewGroup struct {
+	GDN string `json:"gdn"`
+	gateway.GroupEdit
+}
+
+// Problem is the body of every answer that is not a success.
+type Problem struct {
+	Message string `json:"error"`
+	Field   string `json:"field,omitempty"`
+}
+
+func (p *Problem) Error() string { return p.Message }
+
+// None is the body of a request or an answer that has nothing to say.
+type None struct{}

@@ -1,0 +1,144 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"trunkgate/epoc"
+	"trunkgate/internal/media"
+	"trunkgate/pdt"
+	"trunkgate/pdt/numbering"
+)
+
+var (
+	hostName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
+	peerName = regexp.MustCompile(`^[\pL\pN._ -]{1,32}$`)
+)
+
+func (r *report) need(ok bool, key, problem string) {
+	if !ok {
+		r.fault(key, problem)
+	}
+}
+
+func (r *report) between(key string, d, least, most time.Duration) {
+	r.need(d >= least && d <= most, key, fmt.Sprintf("%v must be %v to %v", d, least, most))
+}
+
+func (r *report) oneOf(key, value string, allowed ...string) {
+	r.need(slices.Contains(allowed, value), key, fmt.Sprintf("%q must be one of %s", value, strings.Join(allowed, ", ")))
+}
+
+func (r *report) reachable(key string, a netip.Addr) {
+	r.need(!a.IsUnspecified() && !a.IsMulticast(), key, fmt.Sprintf("%s must be the address of one host", a))
+}
+
+func (c *Config) check(r *report) {
+	r.need(c.DataDir != "", "data_dir", "must name a directory")
+	r.oneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
+	r.oneOf("log.format", c.Log.Format, "text", "json")
+	r.need(!c.Media.Address.IsUnspecified() || c.Media.Advertise.IsValid(), "media.address",
+		fmt.Sprintf("%s cannot be given to peers; name one address, or set media.advertise", c.Media.Address))
+	r.reachable("media.advertise", c.Media.Advertise)
+	const least = 50 * time.Millisecond
+	r.between("floor.end_of_media", c.Floor.EndOfMedia, least, 6*time.Second)
+	r.between("floor.stop_talking", c.Floor.StopTalking, least, time.Hour)
+	r.between("floor.grace", c.Floor.Grace, 0, time.Minute)
+	r.between("floor.inactivity", c.Floor.Inactivity, least, 24*time.Hour)
+	r.between("floor.idle_repeat", c.Floor.IdleRepeat, least, time.Minute)
+	r.between("floor.revoke_repeat", c.Floor.RevokeRepeat, least, time.Minute)
+	r.between("floor.retry_after", c.Floor.RetryAfter, 0, 30*time.Second)
+	if c.EPoC != nil {
+		checkEPoC(r, c.EPoC)
+	}
+	if c.PDT != nil {
+		checkPDT(r, c.PDT)
+	}
+	c.checkListeners(r)
+}
+
+func checkEPoC(r *report, s *epoc.Settings) {
+	r.need((s.Certificate == "") == (s.Key == ""), "epoc.certificate", "goes together with epoc.key; give both, or neither for a generated pair")
+	r.need(hostName.MatchString(s.Realm), "epoc.realm", fmt.Sprintf("%q must be 1 to 64 letters, digits, dots and hyphens", s.Realm))
+	r.reachable("epoc.advertise", s.Advertise)
+	r.between("epoc.nonce_lifetime", s.NonceLifetime, 100*time.Millisecond, time.Hour)
+	r.between("epoc.max_expires", s.MaxExpires, time.Second, 24*time.Hour)
+	r.between("epoc.heartbeat", s.Heartbeat, time.Second, 600*time.Second) // table 13
+	r.between("epoc.t1", s.T1, 10*time.Millisecond, 2*time.Second)
+}
+
+func checkPDT(r *report, s *pdt.Settings) {
+	r.need(hostName.MatchString(s.Node), "pdt.node", fmt.Sprintf("%q must be a host name such as gw.pdt.cn", s.Node))
+	r.between("pdt.heartbeat", s.Heartbeat, 50*time.Millisecond, 5*time.Minute)
+	r.reachable("pdt.media_address", s.MediaAddress)
+	r.need(len(s.Cores) > 0, "pdt.cores", "must list at least one core; remove the pdt section to switch it off")
+	served := map[int]string{}
+	for i, core := range s.Cores {
+		key, before := fmt.Sprintf("pdt.cores[%d].", i), s.Cores[:i]
+		r.need(peerName.MatchString(core.Name), key+"name", fmt.Sprintf("%q must be 1 to 32 letters, digits, dots and hyphens", core.Name))
+		r.need(!slices.ContainsFunc(before, func(c pdt.CoreSettings) bool { return c.Name == core.Name }), key+"name", fmt.Sprintf("%q is used twice", core.Name))
+		r.need(core.Address.Port() != 0, key+"address", "must give the core's IP address and port")
+		r.reachable(key+"address", core.Address.Addr())
+		r.need(!slices.ContainsFunc(before, func(c pdt.CoreSettings) bool { return c.Address == core.Address }), key+"address", fmt.Sprintf("%s is used twice", core.Address))
+		r.need(len(core.Areas) > 0, key+"areas", "must list the areas that the core serves, such as [328]")
+		for _, area := range core.Areas {
+			r.need(area >= numbering.FirstArea && area <= numbering.LastArea, key+"areas", fmt.Sprintf("%d must be %d to %d", area, numbering.FirstArea, numbering.LastArea))
+			r.need(served[area] == "", key+"areas", fmt.Sprintf("%d is served by %s already", area, served[area]))
+			served[area] = core.Name
+		}
+		r.need(len(core.Codecs) > 0, key+"codecs", "must list at least one codec")
+		for _, codec := range core.Codecs {
+			r.oneOf(key+"codecs", string(codec), string(media.NVOC), string(media.NVOCFEC), string(media.PCMA))
+		}
+		if err := core.Profile.Check(); err != nil {
+			for line := range strings.SplitSeq(err.Error(), "\n") {
+				name, problem, _ := strings.Cut(line, ": ")
+				r.fault(key+"profile."+name, problem)
+			}
+		}
+	}
+}
+
+type listener struct {
+	key      string
+	address  netip.AddrPort
+	udp, tcp bool
+}
+
+func (c *Config) listeners() []listener {
+	list := []listener{{"admin.listen", c.Admin.Listen, false, true}}
+	if c.EPoC != nil {
+		list = append(list, listener{"epoc.listen", c.EPoC.Listen, true, true}, listener{"epoc.tls_listen", c.EPoC.TLSListen, false, true})
+	}
+	if c.PDT != nil {
+		list = append(list, listener{"pdt.listen", c.PDT.Listen, true, false})
+	}
+	return slices.DeleteFunc(list, func(l listener) bool { return l.address.Port() == 0 })
+}
+
+func (c *Config) checkListeners(r *report) {
+	list := c.listeners()
+	for i, l := range list {
+		for _, other := range list[:i] {
+			a, b := l.address.Addr(), other.address.Addr()
+			clash := l.address.Port() == other.address.Port() && (l.udp && other.udp || l.tcp && other.tcp) && (a == b || a.IsUnspecified() || b.IsUnspecified())
+			r.need(!clash, l.key, fmt.Sprintf("%s is taken by %s", l.address, other.key))
+		}
+	}
+}
+
+// Warnings lists what is allowed, but most likely not meant.
+func (c *Config) Warnings() []string {
+	var warnings []string
+	for _, l := range c.listeners() {
+		own := l.key == "pdt.listen" && c.PDT.MediaAddress.IsValid()
+		if l.key != "admin.listen" && !own && !l.address.Addr().IsLoopback() && c.Media.Public().IsLoopback() {
+			warnings = append(warnings, fmt.Sprintf("%s is %s but media.address is on loopback, so calls from other hosts will have no voice", l.key, l.address))
+		}
+	}
+	return warnings
+}

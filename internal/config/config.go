@@ -1,0 +1,161 @@
+// Package config reads and checks the configuration file.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"trunkgate/epoc"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/media"
+	"trunkgate/internal/sipstack"
+	"trunkgate/internal/textfile"
+	"trunkgate/pdt"
+	"trunkgate/pdt/profile"
+)
+
+const (
+	maxFileSize = 1 << 20
+	// DefaultRealm does not follow the box's address: stored digests depend on it.
+	DefaultRealm = "trunkgate"
+)
+
+// Config is the whole file. A nil section is switched off.
+type Config struct {
+	DataDir string         `yaml:"data_dir"`
+	Log     Log            `yaml:"log"`
+	Admin   Admin          `yaml:"admin"`
+	Media   Media          `yaml:"media"`
+	Floor   floor.Timers   `yaml:"floor"`
+	EPoC    *epoc.Settings `yaml:"epoc"`
+	PDT     *pdt.Settings  `yaml:"pdt"`
+}
+
+// Log is the log section.
+type Log struct {
+	Level  string `yaml:"level"`
+	Format string `yaml:"format"`
+}
+
+// Admin is the admin section.
+type Admin struct {
+	Listen netip.AddrPort `yaml:"listen"`
+}
+
+// Media is the media section.
+type Media struct {
+	Address netip.Addr `yaml:"address"`
+	// Advertise is the address that peers reach, if the box is behind 1:1 NAT.
+	Advertise netip.Addr `yaml:"advertise"`
+	Ports     PortRange  `yaml:"ports"`
+}
+
+// Public returns the address to put in session descriptions.
+func (m Media) Public() netip.Addr {
+	if m.Advertise.IsValid() {
+		return m.Advertise
+	}
+	return m.Address
+}
+
+// PortRange is written FIRST-LAST.
+type PortRange struct{ First, Last uint16 }
+
+func parsePortRange(text string) (PortRange, error) {
+	from, to, _ := strings.Cut(text, "-")
+	first, errFirst := strconv.ParseUint(strings.TrimSpace(from), 10, 16)
+	last, errLast := strconv.ParseUint(strings.TrimSpace(to), 10, 16)
+	if errFirst != nil || errLast != nil || first < 1024 || last < first+first%2+1 {
+		return PortRange{}, errors.New("must be a range such as 20000-29999, within 1024-65535, with at least one even port and the next")
+	}
+	return PortRange{uint16(first), uint16(last)}, nil
+}
+
+var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+
+func base() Config {
+	return Config{
+		DataDir: "data",
+		Log:     Log{Level: "info", Format: "text"},
+		Admin:   Admin{Listen: netip.AddrPortFrom(loopback, 8470)},
+		Media:   Media{Address: loopback, Ports: PortRange{20000, 29999}},
+		Floor:   floor.DefaultTimers(),
+	}
+}
+
+func epocDefaults() epoc.Settings {
+	return epoc.Settings{
+		Listen: netip.AddrPortFrom(loopback, 5060), Realm: DefaultRealm, NonceLifetime: time.Minute,
+		MaxExpires: time.Hour, Heartbeat: 30 * time.Second, T1: sipstack.DefaultT1,
+	}
+}
+
+// applyDefaults is called on each section or list element that the file has.
+func applyDefaults(section any) {
+	switch s := section.(type) {
+	case *epoc.Settings:
+		*s = epocDefaults()
+	case *pdt.Settings:
+		*s = pdt.Settings{Listen: netip.AddrPortFrom(loopback, 5070), Node: "gw.pdt.cn", Heartbeat: 5 * time.Second}
+	case *pdt.CoreSettings:
+		*s = pdt.CoreSettings{Codecs: []media.Codec{media.NVOC, media.NVOCFEC, media.PCMA}, Profile: profile.Default()}
+	}
+}
+
+// Load reads the file at path. With an empty path it returns one box on
+// loopback with the ePoC side on. Paths in the file are relative to the file.
+func Load(path string) (Config, error) {
+	if path == "" {
+		c := base()
+		c.EPoC = new(epocDefaults())
+		return c, nil
+	}
+	text, err := textfile.Read(path, maxFileSize)
+	if err != nil {
+		return Config{}, err
+	}
+	c, err := Parse(path, text)
+	if err != nil {
+		return Config{}, err
+	}
+	paths := []*string{&c.DataDir}
+	if c.EPoC != nil {
+		paths = append(paths, &c.EPoC.Certificate, &c.EPoC.Key)
+	}
+	for _, p := range paths {
+		if *p != "" && !filepath.IsAbs(*p) {
+			*p = filepath.Join(filepath.Dir(path), *p)
+		}
+	}
+	return c, nil
+}
+
+// Parse reads a file's text, and reports every fault in it with its line.
+func Parse(name, text string) (Config, error) {
+	c, r := base(), report{name: name, lines: map[string]int{}}
+	if r.decode(text, &c); len(r.faults) == 0 {
+		c.check(&r)
+	}
+	return c, errors.Join(r.faults...)
+}
+
+// A report gathers a file's faults.
+type report struct {
+	name   string
+	lines  map[string]int // by key, such as pdt.cores[0].name
+	faults []error
+}
+
+// fault records a problem at a key's line, or that of the nearest key above it.
+func (r *report) fault(key, problem string) {
+	at := key
+	for at != "" && r.lines[at] == 0 {
+		at = at[:max(strings.LastIndexAny(at, ".["), 0)]
+	}
+	r.faults = append(r.faults, fmt.Errorf("%s: line %d: %s: %s", r.name, max(r.lines[at], 1), key, problem))
+}

@@ -1,0 +1,101 @@
+// Package demo runs the real gateway among simulated peers on loopback, tells
+// what happens, and checks it.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"trunkgate/internal/sim"
+)
+
+// sceneTime bounds each scene.
+const sceneTime = 20 * time.Second
+
+// Options say how to run the demo.
+type Options struct {
+	Out     io.Writer
+	Keep    bool
+	Capture string // a pcap file to write
+
+	impair func(sim.Packet) []time.Duration // lets a test see the demo fail
+}
+
+// A scene plays one part of the story. Each starts and ends with no call up.
+type scene struct {
+	title string
+	play  func(*stage)
+}
+
+var scenes = []scene{
+	{"Terminals register through the eSCC's AuC", registration},
+	{"A terminal calls the group, and a radio answers", groupCall},
+	{"A radio calls; a late terminal enters; an emergency breaks in", emergency},
+}
+
+// Run plays every scene, and returns the first step that fails.
+func Run(ctx context.Context, o Options) (err error) {
+	world := sim.NewWorld()
+	world.Impair = o.impair
+	finish, err := record(world, o.Capture)
+	defer func() { err = errors.Join(err, world.Close(), finish()) }()
+	if err != nil {
+		return err
+	}
+	s, err := newStage(ctx, world, o.Out)
+	if err != nil {
+		return err
+	}
+	defer s.close()
+	for i, sc := range scenes {
+		s.printf("\n%d. %s\n", i+1, sc.title)
+		if err = s.play(ctx, sc.play); err != nil {
+			return fmt.Errorf("demo scene %d failed: %w", i+1, err)
+		}
+	}
+	s.printf("\nAll %d scenes passed. The peers were simulated, and the PT interface is provisional.\n", len(scenes))
+	if o.Keep {
+		return s.keep(ctx)
+	}
+	return nil
+}
+
+func record(world *sim.World, path string) (finish func() error, err error) {
+	if path == "" {
+		return func() error { return nil }, nil
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return func() error { return nil }, err
+	}
+	capture := sim.NewCapture(file)
+	world.Observe = capture.Observe
+	return func() error { return errors.Join(capture.Err(), file.Close()) }, nil
+}
+
+// keep lets the terminals and the radio go on talking until interrupted.
+func (s *stage) keep(ctx context.Context) error {
+	s.printf("\nStill running; press Ctrl-C to stop. In another shell, try:\n  trunkgate --config %s status\n", s.configPath)
+	out := s.out
+	s.out = io.Discard
+	for ctx.Err() == nil {
+		err := s.play(ctx, func(s *stage) {
+			for _, t := range s.terminals {
+				need(t.Register(s.ctx))
+			}
+			groupCall(s)
+		})
+		if err != nil && ctx.Err() == nil {
+			_, _ = fmt.Fprintln(out, "A call was disturbed:", err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(2 * time.Second):
+		}
+	}
+	return nil
+}

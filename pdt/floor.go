@@ -1,0 +1,136 @@
+package pdt
+
+import (
+	"maps"
+
+	"github.com/pion/rtp"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/annexc"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/pdt/profile"
+)
+
+// A repeat is a request or a release that the core has not answered. Each
+// talker has at most one, so a new one replaces what it contradicts.
+type repeat struct {
+	release bool
+	timer   *loop.Timer
+}
+
+func (l *leg) Floor(a floor.Action) {
+	ops, call := l.core.profile.Operations, l.leg.Call()
+	switch a.Kind {
+	case floor.Ask:
+		l.send(profile.Floor{Operation: ops.Request, Priority: uint8(a.Priority), Talker: a.Address})
+	case floor.GiveUp:
+		l.send(profile.Floor{Operation: ops.Release, Priority: uint8(a.Priority), Cause: annexc.TalkerDone, Talker: a.Address})
+	case floor.Taken:
+		l.leg.Stream().SetExtension(l.extension.EncodeLC(profile.LC{
+			Emergency: a.Priority == floor.Emergency || call.Emergency, Encrypted: call.Encrypted, Broadcast: call.Broadcast,
+			Destination: l.group, Source: a.Address,
+		}))
+	default: // the rest is the core's own to announce
+	}
+}
+
+func (l *leg) send(f profile.Floor) {
+	p := l.core.profile
+	l.stopRepeats(func(talker uint32, _ *repeat) bool { return talker == f.Talker })
+	r := &repeat{release: f.Operation == p.Operations.Release}
+	l.repeats[f.Talker] = r
+	extension, left := l.extension.EncodeFloor(f), 1+p.FloorRepeats
+	var again func()
+	again = func() {
+		if left--; left >= 0 {
+			l.leg.Stream().SendSignal(extension)
+			r.timer = l.core.config.Loop.After(p.FloorRepeat, again)
+			return
+		}
+		if delete(l.repeats, f.Talker); !r.release {
+			// The request may have been granted all the same.
+			l.core.floorTimeouts.Inc()
+			l.Floor(floor.Action{Kind: floor.GiveUp, Claim: floor.Claim{Talker: floor.Talker{Address: f.Talker}}})
+			l.leg.HomeDenied(f.Talker, floor.HomeFailed)
+		}
+	}
+	again()
+}
+
+func (l *leg) stopRepeats(match func(talker uint32, r *repeat) bool) {
+	maps.DeleteFunc(l.repeats, func(talker uint32, r *repeat) bool {
+		stop := match(talker, r)
+		if stop {
+			r.timer.Stop()
+		}
+		return stop
+	})
+}
+
+// heardOf stops what is answered by the news that this talker has the floor.
+func (l *leg) heardOf(holder uint32) {
+	l.stopRepeats(func(talker uint32, r *repeat) bool { return r.release != (talker == holder) })
+}
+
+// Control takes a floor message from the core.
+func (l *leg) Control(data []byte) {
+	var header rtp.Header
+	_, err := header.Unmarshal(data)
+	f, presence := l.extension.DecodeFloor(&header)
+	ops := l.core.profile.Operations
+	if err != nil || presence != profile.Present || f.Talker == 0 && f.Operation != ops.Idle {
+		l.core.badFloor.Inc()
+		return
+	}
+	switch f.Operation {
+	case ops.Grant:
+		l.heardOf(f.Talker)
+		l.leg.HomeGranted(f.Talker)
+	case ops.Deny:
+		l.stopRepeats(func(talker uint32, r *repeat) bool { return talker == f.Talker && !r.release })
+		l.leg.HomeDenied(f.Talker, l.denial(f.Cause))
+	case ops.Taken:
+		l.taken(f.Talker, int(f.Priority))
+	case ops.Idle:
+		l.stopRepeats(func(_ uint32, r *repeat) bool { return r.release })
+		l.leg.HomeIdle()
+	case ops.Revoke:
+		l.leg.HomeRevoked(f.Talker, revocation(f.Cause))
+	default:
+		l.core.badFloor.Inc()
+	}
+}
+
+// Unexpected takes voice with a new source in its LC for Taken.
+func (l *leg) Unexpected(source uint32) {
+	if source != 0 {
+		l.taken(source, defaultPriority)
+	}
+}
+
+func (l *leg) taken(talker uint32, priority int) {
+	// A repeat that still names a talker who has just let go is no news.
+	if r := l.repeats[talker]; r == nil || !r.release {
+		l.heardOf(talker)
+		l.leg.HomeTaken(talker, priority)
+	}
+}
+
+func (l *leg) denial(value uint8) floor.Reason {
+	_, taken := l.leg.Call().Floor.Holder()
+	if !taken && (value == annexc.NoRightToTalk || annexc.FromValue(int(value)) == gateway.CauseNotPermitted) {
+		return floor.NotAllowed
+	}
+	return floor.Busy
+}
+
+func revocation(value uint8) floor.Reason {
+	switch {
+	case value == annexc.TalkTimeOver, annexc.FromValue(int(value)) == gateway.CauseInactive:
+		return floor.TooLong
+	case value == annexc.NoRightToTalk:
+		return floor.NotAllowed
+	}
+	return floor.PreEmpted
+}

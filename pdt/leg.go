@@ -1,0 +1,208 @@
+package pdt
+
+import (
+	"encoding/json"
+	"strconv"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/annexc"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/media"
+	"trunkgate/internal/sipstack"
+	"trunkgate/pdt/profile"
+)
+
+const (
+	// stallInT1 is how long a call waits for any reaction from its core: the
+	// INVITE and its first two repeats.
+	stallInT1 = 5
+	// defaultPriority is that of a call whose INVITE names none.
+	defaultPriority = 8
+)
+
+// A leg is the one dialog of a group's call with its core.
+type leg struct {
+	core      *core
+	group     uint32
+	extension profile.ExtensionLayout
+	leg       *gateway.Leg
+	session   *sipstack.Session
+
+	payloadType uint8
+	offering    bool // our 2xx holds an offer, so the ACK holds the answer
+	stallTimer  *loop.Timer
+	repeats     map[uint32]*repeat // by talker
+}
+
+func (c *core) newLeg(group gateway.Group) *leg {
+	return &leg{core: c, group: group.GSI, extension: c.profile.Extension(), repeats: map[uint32]*repeat{}}
+}
+
+func (l *leg) streamConfig() media.StreamConfig {
+	return media.StreamConfig{Local: l.core.config.MediaLocal, Sources: l.core.sources, Events: l, Inspect: l.inspect}
+}
+
+// Invite offers a terminal's call to the core.
+func (c *core) Invite(out *gateway.Leg) error {
+	call := out.Call()
+	l := c.newLeg(call.Group)
+	if l.leg, l.payloadType = out, c.profile.PayloadType; call.Codec == media.PCMA {
+		l.payloadType = pcmaPayloadType
+	}
+	if err := out.Open(l, l.streamConfig()); err != nil {
+		return err
+	}
+	info := profile.CallInfo{Floor: out.WantsFloor, Broadcast: call.Broadcast, Encrypted: call.Encrypted}
+	uri := groupURI(l.group)
+	l.session = c.stack.Invite(sipstack.Outgoing{
+		Flow: c.flow, URI: uri, To: uri, From: individualURI(call.Caller.Address),
+		Content: l.describe(info).With("Priority", strconv.Itoa(call.Priority)),
+	}, l)
+	l.stallTimer = c.config.Loop.After(stallInT1*c.profile.T1, func() {
+		if !l.session.Proceeding() {
+			out.Stalled()
+		}
+	})
+	return nil
+}
+
+// invited takes a call that the core starts.
+func (c *core) invited(in *sipstack.Incoming) {
+	directory := c.config.Gateway.Directory
+	gsi, isGroup := addressIn(in.Recipient, "g")
+	caller, hasCaller := addressIn(in.From().Address, "p")
+	group, known := directory.GroupAt(gsi)
+	offer, err := c.profile.SDP().Decode(in.Body())
+	switch {
+	case !isGroup:
+		c.refuse(in, gateway.CauseUnsupported)
+		return
+	case !hasCaller:
+		c.refuse(in, gateway.CauseMalformed)
+		return
+	case !known:
+		c.refuse(in, gateway.CauseUnknownGroup)
+		return
+	case err != nil:
+		c.config.Log.Warn("unusable offer", "core", c.Name(), "error", err)
+		c.refuse(in, gateway.CauseBadMedia)
+		return
+	}
+	priority, err := strconv.Atoi(sipstack.Header(in.Request, "Priority"))
+	if err != nil || priority < 0 || priority > floor.Emergency {
+		priority = defaultPriority
+	}
+	info := c.profile.DecodeCallInfo(sipstack.Header(in.Request, "Call-Info"))
+	l := c.newLeg(group)
+	admitted, cause := c.config.Gateway.Admit(gateway.Arrival{
+		Group: group, Caller: directory.PartyAt(caller), Home: c, Priority: priority, WantsFloor: info.Floor,
+		Traits: gateway.Traits{
+			Emergency: priority == floor.Emergency, PreEmptive: priority >= floor.PreEmptive && priority < floor.Emergency,
+			Broadcast: info.Broadcast, Encrypted: info.Encrypted,
+		},
+		Codecs: c.codecsIn(offer), Session: l, Stream: l.streamConfig(),
+	})
+	if admitted == nil {
+		c.refuse(in, cause)
+		return
+	}
+	l.leg, l.session, l.payloadType = admitted, in.Session(l), offer.PayloadType
+	l.aim(offer)
+	admitted.Proceed()
+}
+
+func (l *leg) Answer(granted bool) {
+	l.session.Accept(l.describe(profile.CallInfo{Floor: granted}))
+	l.leg.Stream().Start()
+}
+
+func (l *leg) Release(cause gateway.Cause) {
+	l.stopTimers()
+	l.session.Hangup(l.core.explain(cause))
+}
+
+// Probe has nothing to do: the link's heartbeat watches a core.
+func (l *leg) Probe() {}
+
+// storedLeg is what State returns.
+type storedLeg struct {
+	Dialog      sipstack.Dialog `json:"dialog"`
+	PayloadType uint8           `json:"payload_type"`
+}
+
+func (l *leg) State() json.RawMessage {
+	data, _ := json.Marshal(storedLeg{l.session.Dialog, l.payloadType}) // plain data cannot fail
+	return data
+}
+
+func (l *leg) stopTimers() {
+	l.stallTimer.Stop()
+	l.stopRepeats(func(uint32, *repeat) bool { return true })
+}
+
+func (l *leg) giveUp(cause gateway.Cause) {
+	l.Release(cause)
+	l.leg.Ended(cause)
+}
+
+func (l *leg) Answered(res *sip.Response) {
+	l.stallTimer.Stop()
+	answer, err := l.core.profile.SDP().Decode(res.Body())
+	// FEC is off unless both sides ask for it.
+	answer.FEC = answer.FEC && l.leg.Call().Codec == media.NVOCFEC
+	codec, known := codecOf(answer)
+	if err != nil || !known {
+		l.core.config.Log.Warn("unusable answer", "core", l.core.Name(), "codec", answer.Codec, "error", err)
+		l.giveUp(gateway.CauseBadMedia)
+		return
+	}
+	l.aim(answer)
+	l.leg.Stream().Start()
+	info := l.core.profile.DecodeCallInfo(sipstack.Header(res, "Call-Info"))
+	l.leg.HomeAnswered(codec, info.Floor && l.leg.WantsFloor)
+}
+
+func (l *leg) Confirmed(ack *sip.Request) {
+	if l.offering {
+		if l.offering = false; !l.retarget(ack.Body()) {
+			l.giveUp(gateway.CauseBadMedia)
+		}
+	}
+}
+
+func (l *leg) Request(in *sipstack.Incoming) {
+	switch in.Method {
+	case sip.BYE:
+		in.Respond(sip.StatusOK, sipstack.Content{})
+		l.session.Forget()
+		l.stopTimers()
+		l.leg.ReleaseCall(l.core.causeIn(in.Request, gateway.CauseNormal))
+	case sip.INVITE:
+		if l.offering = len(in.Body()) == 0; !l.offering && !l.retarget(in.Body()) {
+			l.core.refuse(in, gateway.CauseBadMedia)
+			return
+		}
+		l.session.AcceptAgain(in, l.describe(profile.CallInfo{}))
+	case sip.OPTIONS:
+		in.RespondOnce(sip.StatusOK, sipstack.Content{})
+	default:
+		l.core.refuse(in, gateway.CauseUnsupported)
+	}
+}
+
+func (l *leg) Failed(f sipstack.Failure) {
+	l.stopTimers()
+	switch {
+	case f.Cancelled:
+		l.leg.Ended(gateway.CauseCancelled)
+	case f.Refusal == nil:
+		l.leg.Ended(gateway.CauseNoAnswer)
+	case f.Refusal.StatusCode == sip.StatusRequestPending: // the core's own INVITE is on its way
+		l.leg.Ended(gateway.CauseConflict)
+	default:
+		l.leg.Ended(l.core.causeIn(f.Refusal, annexc.FromStatus(f.Refusal.StatusCode)))
+	}
+}

@@ -1,0 +1,20 @@
+#!/bin/sh
+# Installs the outside tools that the tests use, where they are missing.
+set -eu
+
+missing=
+for pair in gcc:gcc tshark:tshark sipp:sip-tester; do
+	command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
+done
+[ -n "$missing" ] || exit 0
+
+if ! command -v apt-get >/dev/null; then
+	echo "Install the equivalents of these Debian packages, then try again:$missing" >&2
+	exit 1
+fi
+sudo=
+[ "$(id -u)" = 0 ] || sudo=sudo
+echo "Installing:$missing"
+$sudo apt-get update -qq
+# shellcheck disable=SC2086 # one word for each package
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $missing
