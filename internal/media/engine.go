@@ -48,8 +48,7 @@ type Engine struct {
 	wrongSource, noFloor, malformed, late, tooFast, heldLost *counter.Counter
 }
 
-// Start starts the workers.
-func Start(config Config) (*Engine, error) {
+func newEngine(config Config) *Engine {
 	count := config.Counters.Counter
 	e := &Engine{
 		loop: config.Loop, log: config.Log, epoch: time.Now(),
@@ -65,6 +64,12 @@ func Start(config Config) (*Engine, error) {
 		heldLost:    count("media_dropped_held"),
 	}
 	e.ports = newPorts(e, config.FirstPort, config.LastPort)
+	return e
+}
+
+// Start starts the workers.
+func Start(config Config) (*Engine, error) {
+	e := newEngine(config)
 	if config.workers == 0 {
 		config.workers = min(max(runtime.GOMAXPROCS(0)/2, 1), 8)
 	}
