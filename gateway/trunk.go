@@ -8,8 +8,13 @@ import (
 	"trunkgate/internal/media"
 )
 
-// rejoinTime is the pause before a call is offered to its home again.
-const rejoinTime = 2 * time.Second
+const (
+	// rejoinTime is the pause before a call is offered to its home again.
+	rejoinTime = 2 * time.Second
+	// crossingTime is how long a new call waits for the home's own invitation,
+	// when the home has said that the two crossed. It covers one that is lost.
+	crossingTime = 700 * time.Millisecond
+)
 
 // begin starts a terminal's call: at the home first, if it can be reached.
 func (c *call) begin(offered []media.Codec) {
@@ -23,6 +28,10 @@ func (c *call) begin(offered []media.Codec) {
 			return
 		}
 	}
+	c.inviteHomeOrGather()
+}
+
+func (c *call) inviteHomeOrGather() {
 	if c.inviteHome(); c.trunk == nil {
 		c.gather(false)
 	}
@@ -116,6 +125,10 @@ func (c *call) trunkLost(ending Ending) {
 	refused := !transient || ending.Cause == CauseBusy || ending.Cause == CauseCongestion || ending.Cause == CauseNoResources
 	if c.deserted() || !c.Established && refused && !c.Emergency {
 		c.end(ending)
+		return
+	}
+	if ending.Cause == CauseConflict && !c.Established && c.g.loop.Now().Sub(c.Started) < rejoinTime {
+		c.rejoinTimer = c.g.loop.After(crossingTime, c.inviteHomeOrGather)
 		return
 	}
 	c.g.log.Warn("call has no leg to its home", "call", c.ID, "home", c.home.Name(), "cause", ending.Cause)

@@ -14,7 +14,7 @@ func groupCommand() *cli.Command {
 		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`",
 		flags: func() []cli.Flag {
 			return []cli.Flag{
-				&cli.Int64Flag{Name: "gsi", Base: 10, Usage: "the PDT `ADDRESS`", DefaultText: "from the numbering plan"},
+				decimalFlag("gsi", "the PDT `ADDRESS`", "from the numbering plan"),
 				&cli.StringFlag{Name: "name", Usage: "the `NAME` that users see"},
 				&cli.StringFlag{Name: "home", Usage: "who decides the floor, `pdt|local`", DefaultText: "pdt if a core serves the area"},
 			}

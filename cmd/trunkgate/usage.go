@@ -1,9 +1,11 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -120,3 +122,20 @@ func configPath(c *cli.Context) string {
 	}
 	return os.Getenv("TRUNKGATE_CONFIG")
 }
+
+// decimal is a flag's whole number. The library's own would read 010 as eight.
+type decimal int64
+
+func decimalFlag(name, usage, otherwise string) cli.Flag {
+	return &cli.GenericFlag{Name: name, Usage: usage, DefaultText: otherwise, Value: new(decimal)}
+}
+
+func (d *decimal) Set(text string) error {
+	n, err := strconv.ParseInt(strings.TrimSpace(text), 10, 64)
+	if *d = decimal(n); err != nil {
+		return errors.New("must be a whole number")
+	}
+	return nil
+}
+
+func (d *decimal) String() string { return strconv.FormatInt(int64(*d), 10) }

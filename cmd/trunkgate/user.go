@@ -31,12 +31,12 @@ func userCommand() *cli.Command {
 
 func userFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.Int64Flag{Name: "isi", Base: 10, Usage: "the PDT `ADDRESS`", DefaultText: "from the numbering plan"},
+		decimalFlag("isi", "the PDT `ADDRESS`", "from the numbering plan"),
 		&cli.StringFlag{Name: "name", Usage: "the `NAME` that others see"},
 		&cli.StringFlag{Name: "password", Usage: "the `PASSWORD` for digest authentication; empty for none"},
 		&cli.StringFlag{Name: "password-file", Usage: "read the password from `FILE`, or from standard input for -"},
 		&cli.StringFlag{Name: "groups", Usage: "all of the user's groups, as `N,N`"},
-		&cli.IntFlag{Name: "priority", Base: 10, Usage: "`0-15`; 12 and above may pre-empt", DefaultText: "8"},
+		decimalFlag("priority", "`0-15`; 12 and above may pre-empt", "8"),
 	}
 }
 

@@ -63,6 +63,20 @@ func (w *world) apply(actions []Action) {
 	}
 }
 
+func homeSays(s *State, choice int, c Claim, now time.Time) []Action {
+	switch choice {
+	case 0, 1:
+		return s.HomeGranted(c.Address, now)
+	case 2:
+		return s.HomeDenied(c.Address, Busy, now)
+	case 3:
+		return s.HomeTaken(user(int(c.Leg)+3, 8), now)
+	case 4:
+		return s.HomeIdle(now)
+	}
+	return s.HomeRevoked(c.Address, PreEmpted, now)
+}
+
 // The home here says anything at any time, which covers every loss,
 // duplication and reordering of its messages.
 func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
@@ -105,16 +119,8 @@ func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
 					t.Fatalf("cannot read back %s", data)
 				}
 			case s.Home == 0:
-			case event <= 9:
-				w.apply(s.HomeGranted(c.Address, now))
-			case event == 10:
-				w.apply(s.HomeDenied(c.Address, Busy, now))
-			case event == 11:
-				w.apply(s.HomeTaken(user(int(c.Leg)+3, 8), now))
-			case event == 12:
-				w.apply(s.HomeIdle(now))
 			default:
-				w.apply(s.HomeRevoked(c.Address, PreEmpted, now))
+				w.apply(homeSays(&s, event-8, c, now))
 			}
 			if holder, _ := s.Holder(); holder.Leg != w.open {
 				t.Fatalf("leg %d holds the floor but the gate is open for %d", holder.Leg, w.open)

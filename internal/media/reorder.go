@@ -22,9 +22,8 @@ type packet struct {
 
 // keep makes p a copy of q, reusing p's buffer.
 func (p *packet) keep(q *packet) {
-	buffer := append(p.payload[:0], q.payload...)
-	*p = *q
-	p.payload = buffer
+	p.ssrc, p.timestamp, p.sequence, p.marker, p.signal = q.ssrc, q.timestamp, q.sequence, q.marker, q.signal
+	p.payload = append(p.payload[:0], q.payload...)
 }
 
 // reorder puts the talker's packets back in order. Re-packing needs that: a

@@ -82,7 +82,7 @@ func (s *stream) play(ctx context.Context, extension, frames []byte, each func()
 		}
 		length := time.Duration(len(payload)/size) * duration
 		w.loop.Do(func() {
-			s.send(due == began, extension, payload)
+			s.send(due.Equal(began), extension, payload)
 			s.header.Timestamp += uint32(length / (time.Second / 8000))
 			each()
 		})

@@ -1,0 +1,50 @@
+package e2e
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"testing"
+
+	"trunkgate/internal/config"
+)
+
+func page(name string) string { return string(must(os.ReadFile(filepath.Join("../../docs", name)))) }
+
+func TestTheManualNamesEveryCounter(t *testing.T) {
+	run(t, setup{}, func(s *site) {
+		for name := range s.status().Counters {
+			if !regexp.MustCompile("`" + name + "`").MatchString(page("operations.md")) {
+				t.Errorf("%s is not described", name)
+			}
+		}
+	})
+}
+
+func TestTheManualNamesEveryKeyAndItsExamplesAreValid(t *testing.T) {
+	manual := page("configuration.md") + page("pt-interface.md")
+	var walk func(reflect.Type)
+	walk = func(section reflect.Type) {
+		for section.Kind() == reflect.Pointer || section.Kind() == reflect.Slice {
+			section = section.Elem()
+		}
+		for i := 0; section.Kind() == reflect.Struct && i < section.NumField(); i++ {
+			if key := section.Field(i).Tag.Get("yaml"); key != "" {
+				if walk(section.Field(i).Type); !regexp.MustCompile("[`.]" + key + "[`.]").MatchString(manual) {
+					t.Errorf("%s is not described", key)
+				}
+			}
+		}
+	}
+	walk(reflect.TypeFor[config.Config]())
+	examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(manual, -1)
+	for _, example := range examples {
+		if _, err := config.Parse("example", example[1]); err != nil {
+			t.Error(err)
+		}
+	}
+	if len(examples) == 0 {
+		t.Error("no example was found")
+	}
+}
