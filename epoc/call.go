@@ -19,20 +19,25 @@ import (
 // Values of tables 17 to 19.
 const (
 	groupCall          = 3
+	ambientListening   = 15
 	emergencyCall      = 1 // PrioAttribute
 	preEmptiveCall     = 2 // PrioAttribute
 	broadcastAttribute = 1 // CallAttribute
 )
 
 func (a *Adapter) newLeg(reg gateway.Registration) *leg {
-	return &leg{adapter: a, mdn: reg.MDN, flow: flowOf(reg), storedLeg: storedLeg{
+	return &leg{adapter: a, flow: flowOf(reg), storedLeg: storedLeg{
 		BehindNAT: reg.Contact.BehindNAT || a.config.AlwaysLatch,
 		Ours:      pocsdp.Description{ID: uint64(rand.Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime},
 	}}
 }
 
 func (l *leg) streamConfig() media.StreamConfig {
-	return media.StreamConfig{Local: l.adapter.config.MediaLocal, Sources: []netip.Addr{l.flow.Remote.Addr()}, Events: l}
+	config := media.StreamConfig{Local: l.adapter.config.MediaLocal, Sources: []netip.Addr{l.flow.Remote.Addr()}, Events: l}
+	if trunk := l.adapter.trunkAt(l.flow.Remote); trunk != nil {
+		config.Sources, config.Announces = append(config.Sources, trunk.MediaSources...), true
+	}
+	return config
 }
 
 // invited takes a terminal's INVITE, which starts a call (9.2.4.1) or joins one (9.2.4.4).
@@ -89,9 +94,15 @@ func (a *Adapter) Invite(out *gateway.Leg, reg gateway.Registration) error {
 	}
 	l.Ours.Floor = pocsdp.Floor{Queuing: true, Timestamp: true, HasPriority: true, Priority: int(l.highestLevel())}
 	ext := describeCall("pttCall", call).With("CallerMDN", call.Caller.Number).With("NAME", call.Caller.Name)
-	l.session = a.stack.Invite(sipstack.Outgoing{
-		Flow: l.flow, URI: reg.Contact.URI, From: a.uri(call.Group.GDN), To: a.uri(reg.MDN), Content: l.describe(carrying(ext)),
-	}, l)
+	invite := sipstack.Outgoing{Flow: l.flow, URI: reg.Contact.URI, From: a.uri(call.Group.GDN), To: a.uri(reg.MDN)}
+	switch {
+	case call.Listening(): // 9.2.7
+		invite.From, l.Ours.Direction, l.Ours.Layout = a.uri(call.Caller.Number), pocsdp.RecvOnly, []pocsdp.Line{{Voice: true}}
+	case out.Relay != "": // the trunk is invited for the group, not for one of its users
+		invite.URI, invite.To = "sip:"+call.Group.GDN+"@"+l.flow.Remote.String(), a.uri(call.Group.GDN)
+	}
+	invite.Content = l.describe(carrying(ext))
+	l.session = a.stack.Invite(invite, l)
 	return nil
 }
 
@@ -109,14 +120,17 @@ func (l *leg) Answer(granted bool) {
 }
 
 func describeCall(service string, call *gateway.Call) pttext.Header {
-	attribute := 0
+	callType, attribute := groupCall, 0
+	if call.Listening() {
+		callType = ambientListening
+	}
 	if call.Emergency {
 		attribute = emergencyCall
 	} else if call.PreEmptive {
 		attribute = preEmptiveCall
 	}
 	// Priority runs from 0, the highest, to 255 (table 20).
-	ext := pttext.New(service).WithInt("CallType", groupCall).WithInt("PrioAttribute", attribute).WithInt("e2ee", digit(call.Encrypted)).
+	ext := pttext.New(service).WithInt("CallType", callType).WithInt("PrioAttribute", attribute).WithInt("e2ee", digit(call.Encrypted)).
 		WithInt("Priority", (floor.Emergency-call.Priority)*17).WithInt("OnlineCallID", int(call.ID)).
 		WithInt("InactiveTime", seconds(call.Floor.Timers.Inactivity))
 	if call.Broadcast {
@@ -127,10 +141,10 @@ func describeCall(service string, call *gateway.Call) pttext.Header {
 
 // highestLevel is the TBCP priority that the user may ask for.
 func (l *leg) highestLevel() tbcp.Priority {
-	if l.leg.Emergency {
+	if l.leg.InEmergency() || l.leg.Relay != "" { // each of a trunk's users is held to its own when it asks
 		return tbcp.PreEmptive
 	}
-	user, _ := l.adapter.gw.Directory.User(l.mdn)
+	user, _ := l.adapter.gw.Directory.User(l.leg.Number)
 	return levelOf(user.Priority)
 }
 
@@ -138,7 +152,7 @@ func (l *leg) highestLevel() tbcp.Priority {
 // call if it comes from the caller, and is an exit otherwise.
 func (l *leg) bye(in *sipstack.Incoming) {
 	ext := extensionOf(in.Request)
-	release := ext.Has("pttRelease") || !ext.Has("pttExit") && l.leg.Call().Caller.Number == l.mdn
+	release := ext.Has("pttRelease") || !ext.Has("pttExit") && l.leg.IsCaller()
 	if release && !l.leg.MayRelease() {
 		in.Respond(explain("pttRelease", gateway.CauseNotPermitted)) // 9.2.4.2.3: it stays in the call
 		return

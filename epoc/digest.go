@@ -77,14 +77,21 @@ func (d *digests) challenge(flow sipstack.Flow, user gateway.User, now time.Time
 	return c.String()
 }
 
-func (d *digests) check(in *sipstack.Incoming, user gateway.User, now time.Time) digestResult {
-	credentials, err := digest.ParseCredentials(sipstack.Header(in.Request, "Authorization"))
+// A proof is the part of a SIP or HTTP request that a digest is about.
+type proof struct {
+	flow                  sipstack.Flow
+	authorization, method string
+	body                  []byte
+}
+
+func (d *digests) check(in proof, user gateway.User, now time.Time) digestResult {
+	credentials, err := digest.ParseCredentials(in.authorization)
 	if err != nil {
 		return digestAbsent
 	}
 	// The password is not looked at under a bad nonce, so that every guess is counted.
-	this, fresh := d.fresh(credentials, in.Flow, user.MDN, now)
-	who := guesser{user.MDN, in.Flow.Remote.Addr()}
+	this, fresh := d.fresh(credentials, in.flow, user.MDN, now)
+	who := guesser{user.MDN, in.flow.Remote.Addr()}
 	switch {
 	case !fresh:
 		return digestStale
@@ -119,14 +126,14 @@ func (d *digests) fresh(c *digest.Credentials, flow sipstack.Flow, mdn string, n
 		(this.issued > last.issued || this.issued == last.issued && this.count > last.count)
 }
 
-func proves(c *digest.Credentials, in *sipstack.Incoming, user gateway.User) bool {
+func proves(c *digest.Credentials, in proof, user gateway.User) bool {
 	challenge := digest.Challenge{Nonce: c.Nonce}
 	if c.QOP != "" {
 		challenge.QOP = []string{c.QOP}
 	}
 	want, err := digest.Digest(&challenge, digest.Options{
-		Method: string(in.Method), URI: c.URI, Count: c.Nc, Cnonce: c.Cnonce, A1: user.Digest.Hash,
-		GetBody: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(in.Body())), nil },
+		Method: in.method, URI: c.URI, Count: c.Nc, Cnonce: c.Cnonce, A1: user.Digest.Hash,
+		GetBody: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(in.body)), nil },
 	})
 	// The library takes a count of 0 for 1, which would let one answer be used twice.
 	return err == nil && (c.QOP == "" || c.Nc > 0) && c.Username == user.MDN &&

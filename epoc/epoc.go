@@ -21,10 +21,12 @@ import (
 
 // Settings is the epoc section of the configuration.
 type Settings struct {
-	Listen      netip.AddrPort `yaml:"listen"` // UDP and TCP
-	TLSListen   netip.AddrPort `yaml:"tls_listen"`
-	Certificate string         `yaml:"certificate"`
-	Key         string         `yaml:"key"`
+	Listen         netip.AddrPort `yaml:"listen"` // UDP and TCP
+	TLSListen      netip.AddrPort `yaml:"tls_listen"`
+	HTTPSListen    netip.AddrPort `yaml:"https_listen"`
+	LocationListen netip.AddrPort `yaml:"location_listen"`
+	Certificate    string         `yaml:"certificate"`
+	Key            string         `yaml:"key"`
 	// Advertise is the address that terminals reach, if it is not the one listened on.
 	Advertise netip.Addr `yaml:"advertise"`
 
@@ -35,6 +37,13 @@ type Settings struct {
 	T1            time.Duration `yaml:"t1"`
 	// AlwaysLatch treats every terminal as behind NAT, even one that shows no sign of it.
 	AlwaysLatch bool `yaml:"always_latch"`
+	// HTTPSDigest asks for a terminal's password before giving it its configuration.
+	HTTPSDigest bool `yaml:"https_digest"`
+
+	TextEncoding  string          `yaml:"text_encoding"`
+	StatusTexts   []StatusText    `yaml:"status_texts"`
+	LocationCycle time.Duration   `yaml:"location_cycle"`
+	Trunks        []TrunkSettings `yaml:"trunks"`
 }
 
 // Config is what the adapter is built from.
@@ -42,7 +51,7 @@ type Config struct {
 	Settings
 	// MediaLocal is where media sockets are bound, and MediaPublic what terminals are told.
 	MediaLocal, MediaPublic netip.Addr
-	TLS                     *tls.Config // needed with TLSListen
+	TLS                     *tls.Config // needed with TLSListen or HTTPSListen
 
 	Gateway  *gateway.Gateway
 	Loop     *loop.Loop
@@ -53,37 +62,27 @@ type Config struct {
 // Adapter is the terminals' side of the gateway. Its methods run on the
 // control loop unless they say otherwise.
 type Adapter struct {
-	config  Config
-	gw      *gateway.Gateway
-	stack   *sipstack.Stack
-	digests *digests
+	config              Config
+	gw                  *gateway.Gateway
+	stack               *sipstack.Stack
+	digests, webDigests *digests
+	// addresses holds what terminals are told of each listener, by configuration key.
+	addresses map[string]netip.AddrPort
 
-	// local and secure are the addresses given to terminals.
-	local, secure netip.AddrPort
-
-	unregistered, badPasswords, badFloor *counter.Counter
+	unregistered, badPasswords, badFloor, badReports *counter.Counter
 }
 
-// Start opens the sockets.
+// Start opens the sockets. It must run on the loop. Even after an error, the
+// adapter's Stack must be closed.
 func Start(config Config) (*Adapter, error) {
 	a := &Adapter{
-		config: config, gw: config.Gateway, digests: newDigests(config.NonceLifetime),
+		config: config, gw: config.Gateway, addresses: map[string]netip.AddrPort{},
+		digests: newDigests(config.NonceLifetime), webDigests: newDigests(config.NonceLifetime),
 		unregistered: config.Counters.Counter("epoc_refused_unregistered"),
 		badPasswords: config.Counters.Counter("epoc_digest_failures"),
 		badFloor:     config.Counters.Counter("epoc_dropped_bad_floor"),
+		badReports:   config.Counters.Counter("epoc_dropped_location"),
 	}
-	udp, tcp, err := listen(config.Listen)
-	if err != nil {
-		return nil, fmt.Errorf("epoc.listen: %w", err)
-	}
-	var secure net.Listener
-	if config.TLSListen.IsValid() {
-		if secure, err = tls.Listen("tcp", config.TLSListen.String(), config.TLS); err != nil {
-			return nil, errors.Join(fmt.Errorf("epoc.tls_listen: %w", err), udp.Close(), tcp.Close())
-		}
-		a.secure = a.public(secure.Addr())
-	}
-	a.local = a.public(tcp.Addr())
 	dialect := &sipstack.Dialect{T1: config.T1}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters,
@@ -92,15 +91,43 @@ func Start(config Config) (*Adapter, error) {
 		},
 		Dialect: func(netip.AddrPort) *sipstack.Dialect { return dialect },
 		Request: a.request,
-		Wanted:  func(f sipstack.Flow) bool { return len(a.gw.RegisteredAt(f.Transport, f.Remote)) > 0 },
-		Closed:  a.connectionClosed,
+		Wanted: func(f sipstack.Flow) bool {
+			return a.trunkAt(f.Remote) != nil || len(a.gw.RegisteredAt(f.Transport, f.Remote)) > 0
+		},
+		Closed: a.connectionClosed,
 	})
 	a.gw.SetAccess(a)
-	a.stack.ServeUDP(udp)
-	if a.stack.ServeStream(tcp, sipstack.TCP); secure != nil {
-		a.stack.ServeStream(secure, sipstack.TLS)
+	for _, listener := range []struct {
+		key  string
+		open func() error
+	}{{"listen", a.listenSIP}, {"tls_listen", a.listenTLS}, {"location_listen", a.listenReports}, {"https_listen", a.listenHTTPS}} {
+		if err := listener.open(); err != nil {
+			return a, fmt.Errorf("epoc.%s: %w", listener.key, err)
+		}
 	}
 	return a, nil
+}
+
+func (a *Adapter) listenSIP() error {
+	udp, tcp, err := listen(a.config.Listen)
+	if err == nil {
+		a.addresses["listen"] = a.public(tcp.Addr())
+		a.stack.ServeUDP(udp)
+		a.stack.ServeStream(tcp, sipstack.TCP)
+	}
+	return err
+}
+
+func (a *Adapter) listenTLS() error {
+	if !a.config.TLSListen.IsValid() {
+		return nil
+	}
+	listener, err := tls.Listen("tcp", a.config.TLSListen.String(), a.config.TLS)
+	if err == nil {
+		a.addresses["tls_listen"] = a.public(listener.Addr())
+		a.stack.ServeStream(listener, sipstack.TLS)
+	}
+	return err
 }
 
 // listen opens UDP and TCP on one port. With port 0 it looks for one that is free for both.
@@ -133,17 +160,13 @@ func (a *Adapter) public(bound net.Addr) netip.AddrPort {
 
 func (a *Adapter) addressFor(transport string) netip.AddrPort {
 	if transport == sipstack.TLS {
-		return a.secure
+		return a.addresses["tls_listen"]
 	}
-	return a.local
+	return a.addresses["listen"]
 }
 
 // Addresses returns where terminals reach the adapter, by configuration key.
-func (a *Adapter) Addresses() map[string]netip.AddrPort {
-	addresses := map[string]netip.AddrPort{"listen": a.local, "tls_listen": a.secure}
-	maps.DeleteFunc(addresses, func(_ string, address netip.AddrPort) bool { return !address.IsValid() })
-	return addresses
-}
+func (a *Adapter) Addresses() map[string]netip.AddrPort { return maps.Clone(a.addresses) }
 
 // Stack returns the adapter's signalling, for shutting it down and counting it.
 func (a *Adapter) Stack() *sipstack.Stack { return a.stack }

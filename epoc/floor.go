@@ -69,13 +69,12 @@ func (l *leg) Control(data []byte) {
 	}
 	stream := l.leg.Stream()
 	for _, m := range messages {
+		if l.leg.Relay != "" && !l.relayed(&m) {
+			continue
+		}
 		switch m.Type {
 		case tbcp.Request:
-			stream.FinishDrain() // a release that is still waiting came first
-			if !l.Theirs.Floor.Timestamp {
-				m.Timestamp = 0
-			}
-			l.leg.RequestFloor(levelCeilings[min(m.Priority, tbcp.PreEmptive)], m.Timestamp)
+			l.request(m)
 		case tbcp.Release:
 			if m.IgnoreSequence {
 				l.leg.ReleaseFloor()
@@ -89,6 +88,14 @@ func (l *leg) Control(data []byte) {
 			l.adapter.badFloor.Inc()
 		}
 	}
+}
+
+func (l *leg) request(m tbcp.Message) {
+	l.leg.Stream().FinishDrain() // a release that is still waiting came first
+	if !l.Theirs.Floor.Timestamp {
+		m.Timestamp = 0
+	}
+	l.leg.RequestFloor(levelCeilings[min(m.Priority, tbcp.PreEmptive)], m.Timestamp)
 }
 
 // Unexpected takes the news that the terminal is sending without the floor.

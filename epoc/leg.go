@@ -6,7 +6,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/annexc"
 	"trunkgate/internal/pocsdp"
 	"trunkgate/internal/sipstack"
 )
@@ -15,13 +14,13 @@ import (
 type leg struct {
 	storedLeg
 	adapter *Adapter
-	mdn     string
 	flow    sipstack.Flow
 	leg     *gateway.Leg
 	session *sipstack.Session
 
-	offering bool // our 2xx holds an offer, so the ACK holds the answer
-	released bool
+	offering  bool // our 2xx holds an offer, so the ACK holds the answer
+	released  bool
+	announced bool // a trunk has said Taken, and not yet Idle
 }
 
 // storedLeg is what State returns.
@@ -81,12 +80,14 @@ func (l *leg) Confirmed(ack *sip.Request) {
 }
 
 func (l *leg) Request(in *sipstack.Incoming) {
-	switch in.Method {
-	case sip.BYE:
+	switch {
+	case in.Method == sip.BYE:
 		l.bye(in)
-	case sip.INVITE, sip.UPDATE:
+	case in.IsInvite(), in.Method == sip.UPDATE:
 		l.renegotiate(in)
-	case sip.OPTIONS:
+	case in.Method == sip.INFO && l.leg.Relay != "":
+		l.info(in)
+	case in.Method == sip.OPTIONS:
 		in.RespondOnce(sip.StatusOK, sipstack.With("Allow", allowed))
 	default:
 		in.RespondOnce(sip.StatusMethodNotAllowed, sipstack.With("Allow", allowed))
@@ -94,12 +95,9 @@ func (l *leg) Request(in *sipstack.Incoming) {
 }
 
 func (l *leg) Failed(f sipstack.Failure) {
-	switch {
-	case f.Cancelled:
+	if f.Cancelled {
 		l.leg.Ended(gateway.CauseCancelled)
-	case f.Refusal == nil:
-		l.leg.Ended(gateway.CauseNoAnswer)
-	default:
-		l.leg.Ended(causeIn(f.Refusal, annexc.FromStatus(f.Refusal.StatusCode)))
+	} else {
+		l.leg.Ended(outcomeOf(f.Refusal))
 	}
 }

@@ -61,7 +61,7 @@ func (l *leg) describe(content sipstack.Content) sipstack.Content {
 	host, port := l.adapter.config.MediaPublic, l.leg.Stream().Port()
 	l.Ours.Voice, l.Ours.Control = netip.AddrPortFrom(host, port), netip.AddrPortFrom(host, port+1)
 	l.Ours.Version++
-	contact := l.adapter.contact(l.leg.Call().Group.GDN, l.flow.Transport)
+	contact := l.adapter.contact(cmp.Or(l.leg.Call().Group.GDN, l.leg.Call().Caller.Number), l.flow.Transport)
 	return content.With("Contact", contact).WithBody(pocsdp.ContentType, l.Ours.Encode())
 }
 

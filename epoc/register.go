@@ -25,7 +25,11 @@ func (a *Adapter) register(in *sipstack.Incoming) {
 	ext := extensionOf(in.Request)
 	expires, ok := a.expiresOf(in)
 	answer, isHex := ext.Hex("MSAuthCode")
-	switch {
+	switch trunk := a.trunkAt(in.Flow.Remote); {
+	case trunk != nil && !trunk.speaksFor(in.From().Address.User):
+		a.unregistered.Inc()
+		in.RespondOnce(explain("pttRegister", gateway.CauseNotPermitted))
+		return
 	case !known:
 		a.unregistered.Inc()
 		in.RespondOnce(explain("pttRegister", gateway.CauseUnknownUser))
@@ -42,7 +46,7 @@ func (a *Adapter) register(in *sipstack.Incoming) {
 	}
 	application := gateway.Application{User: user, Contact: contactOf(in), Expires: expires, WorkGroup: brief(ext.Get("AttachGrp")), Answer: answer}
 	decided := false
-	a.gw.Authenticate(application, func(v gateway.Verdict) {
+	a.gw.Authenticate(&application, func(v gateway.Verdict) {
 		decided = true
 		a.decide(in, ext, application, v)
 	})
@@ -52,12 +56,9 @@ func (a *Adapter) register(in *sipstack.Incoming) {
 }
 
 func (a *Adapter) decide(in *sipstack.Incoming, ext pttext.Header, app gateway.Application, v gateway.Verdict) {
-	reply := pttext.New("pttRegister")
 	switch {
 	case v.Outcome == gateway.Challenged:
-		c := v.Challenge
-		reply = reply.WithInt("AuthType", authPDT).With("Rand", c.Rand).With("SEQL", c.Sequence).With("TSAuthCode", c.NetworkCode)
-		in.Respond(sip.StatusUnauthorized, carrying(reply))
+		in.Respond(sip.StatusUnauthorized, carrying(withChallenge(pttext.New("pttRegister").WithInt("AuthType", authPDT), v.Challenge)))
 	case v.Outcome == gateway.Accepted:
 		app.Expires = v.Expires
 		a.accept(in, ext, app, gateway.ByAuC, v)
@@ -69,11 +70,16 @@ func (a *Adapter) decide(in *sipstack.Incoming, ext pttext.Header, app gateway.A
 }
 
 func (a *Adapter) accept(in *sipstack.Incoming, ext pttext.Header, app gateway.Application, method gateway.Method, v gateway.Verdict) {
-	reply := pttext.New("pttRegister").With("NAME", app.User.Name).With("TSConfCode", v.Confirmation).With("TSArc", v.Arc)
+	reply := pttext.New("pttRegister").With("NAME", app.User.Name).
+		WithInt("GrpUpdate", digit(a.groupsOutdated(app.User, app.WorkGroup, ext.Get("GrpUpCkm")))).With("TSConfCode", v.Confirmation).With("TSArc", v.Arc)
 	expires := strconv.Itoa(seconds(app.Expires))
 	in.Respond(sip.StatusOK, carrying(reply).With("Contact", "<"+app.Contact.URI+">;expires="+expires).With("Expires", expires))
+	var relay string
+	if trunk := a.trunkAt(in.Flow.Remote); trunk != nil {
+		relay = trunk.Name
+	}
 	a.gw.Bind(gateway.Registration{
-		MDN: app.User.MDN, Contact: app.Contact, Method: method, WorkGroup: app.WorkGroup,
+		MDN: app.User.MDN, Relay: relay, Contact: app.Contact, Method: method, WorkGroup: app.WorkGroup,
 		Device: brief(ext.Get("UEID")), Version: brief(ext.Get("Version")), Expires: a.config.Loop.Now().Add(app.Expires),
 	})
 }
@@ -81,8 +87,8 @@ func (a *Adapter) accept(in *sipstack.Incoming, ext pttext.Header, app gateway.A
 // deregister is 9.2.1.2, which always challenges by digest. For a user without
 // a password, the registered flow is the proof.
 func (a *Adapter) deregister(in *sipstack.Incoming, user gateway.User) {
-	_, registered := a.gw.Registration(user.MDN)
-	_, here := a.registeredOn(in)
+	reg, registered := a.gw.Registration(user.MDN)
+	here := flowOf(reg) == in.Flow
 	switch {
 	case user.Digest.Hash == "" && registered && !here:
 		a.unregistered.Inc()
@@ -98,7 +104,7 @@ func (a *Adapter) deregister(in *sipstack.Incoming, user gateway.User) {
 // passwordProven reports whether the request has a good digest, and answers it if not.
 func (a *Adapter) passwordProven(in *sipstack.Incoming, user gateway.User) bool {
 	now := a.config.Loop.Now()
-	switch result := a.digests.check(in, user, now); result {
+	switch result := a.digests.check(proof{in.Flow, sipstack.Header(in.Request, "Authorization"), string(in.Method), in.Body()}, user, now); result {
 	case digestGood:
 		return true
 	case digestAbsent, digestStale:
@@ -118,8 +124,7 @@ func (a *Adapter) passwordProven(in *sipstack.Incoming, user gateway.User) bool 
 // Kick is 9.2.1.2.3.
 func (a *Adapter) Kick(reg gateway.Registration, cause gateway.Cause) {
 	_, content := explain("pttKickOff", cause)
-	uri := a.uri(reg.MDN)
-	a.stack.Send(sipstack.Outgoing{Flow: flowOf(reg), Method: sip.PUBLISH, URI: reg.Contact.URI, From: uri, To: uri, Content: content}, nil)
+	a.ask(reg, sip.PUBLISH, reg.MDN, content, nil)
 }
 
 func (a *Adapter) expiresOf(in *sipstack.Incoming) (time.Duration, bool) {

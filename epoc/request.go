@@ -1,6 +1,7 @@
 package epoc
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 	"time"
@@ -14,7 +15,7 @@ import (
 )
 
 const (
-	allowed = "INVITE,ACK,CANCEL,OPTIONS,BYE,REGISTER,UPDATE"
+	allowed = "INVITE,ACK,CANCEL,OPTIONS,BYE,REGISTER,UPDATE,MESSAGE,INFO"
 	// heartbeatMisses is how many heartbeats a terminal may miss and stay registered.
 	heartbeatMisses = 3
 )
@@ -28,28 +29,28 @@ func (a *Adapter) request(in *sipstack.Incoming) {
 		return
 	}
 	reg, ok := a.registeredOn(in)
-	if !ok {
-		a.unregistered.Inc()
-		service := "pttCall"
-		if in.Method == sip.OPTIONS {
-			service = "pttHeartBeat"
-		}
-		in.RespondOnce(explain(service, gateway.CauseRegisterAgain))
-		return
-	}
-	switch in.Method {
-	case sip.OPTIONS:
+	trunk := a.trunkAt(in.Flow.Remote)
+	switch {
+	case in.Method == sip.OPTIONS && (ok || trunk != nil && !trunk.speaksFor(a.senderOf(in))): // or a trunk's, for itself
 		a.heartbeat(in, reg)
-	case sip.INVITE:
+	case !ok:
+		a.unregistered.Inc()
+		service := map[sip.RequestMethod]string{sip.OPTIONS: "pttHeartBeat", sip.MESSAGE: "pttMessage"}[in.Method]
+		in.RespondOnce(explain(cmp.Or(service, "pttCall"), gateway.CauseRegisterAgain))
+	case in.IsInvite():
 		a.invited(in, reg)
+	case in.Method == sip.MESSAGE:
+		a.message(in, reg)
 	default:
 		in.RespondOnce(sip.StatusMethodNotAllowed, sipstack.With("Allow", allowed))
 	}
 }
 
 func (a *Adapter) registeredOn(in *sipstack.Incoming) (gateway.Registration, bool) {
-	reg, ok := a.gw.Registration(in.From().Address.User)
-	return reg, ok && flowOf(reg) == in.Flow
+	if reg, ok := a.gw.Registration(a.senderOf(in)); ok && flowOf(reg) == in.Flow {
+		return reg, true
+	}
+	return gateway.Registration{}, false
 }
 
 // heartbeat is 9.2.2. It changes nothing that a repeat would harm, so it needs no transaction.
@@ -76,7 +77,7 @@ func contactOf(in *sipstack.Incoming) gateway.Contact {
 
 // uri names a user or a group at the gateway.
 func (a *Adapter) uri(number string) string {
-	return (&sip.Uri{User: number, Host: a.local.Addr().String()}).String()
+	return (&sip.Uri{User: number, Host: a.addresses["listen"].Addr().String()}).String()
 }
 
 func (a *Adapter) contact(number, transport string) string {
@@ -97,9 +98,13 @@ func extensionOf(m sip.Message) pttext.Header {
 
 func carrying(h pttext.Header) sipstack.Content { return sipstack.With(pttext.Name, h.String()) }
 
-// explain gives the standard's "456XX": a fitting status, and the annex C value.
+// explain gives 200 for Done, and otherwise the standard's "456XX": a fitting
+// status, and the annex C value.
 func explain(service string, cause gateway.Cause) (status int, content sipstack.Content) {
 	value, status := annexc.Encode(cause)
+	if cause == gateway.Done {
+		return status, carrying(pttext.New(service))
+	}
 	if content = carrying(pttext.New(service).WithInt("Cause", value)); status == sip.StatusServiceUnavailable {
 		content = content.With("Retry-After", "5")
 	}

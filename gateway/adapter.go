@@ -6,6 +6,7 @@ import (
 
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
+	"trunkgate/internal/position"
 )
 
 // An adapter never calls back into the core from within one of the methods
@@ -17,6 +18,16 @@ type Access interface {
 	Invite(*Leg, Registration) error
 	// Kick tells a terminal that its registration has been ended.
 	Kick(Registration, Cause)
+	// Outdated tells it that its configuration has changed.
+	Outdated(Registration)
+
+	// Each of these calls its last argument once, with the terminal's answer.
+	Deliver(Registration, Message, func(Cause))
+	Order(Registration, Order, func(Cause))
+	Locate(reg Registration, by Party, reporting *Reporting, done func(Cause))
+	Challenge(reg Registration, by Party, c Challenge, done func(answer string, cause Cause))
+	// Regroup sets the Result of each change.
+	Regroup(Registration, []*Regrouping, func())
 }
 
 // A Router finds the home of a user or a group.
@@ -41,6 +52,10 @@ type Home interface {
 	// Register takes one step of a user's registration there, and calls done once.
 	Register(Enrolment, func(Verdict))
 	Deregister(User)
+	// Deliver calls done once, with the home's answer. A message that the home
+	// could not carry whole may be refused at once.
+	Deliver(m Message, done func(Cause))
+	Report(Party, position.Fix)
 }
 
 // An Enrolment asks a home to register a user.

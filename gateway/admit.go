@@ -10,6 +10,8 @@ import (
 // An Arrival is a leg that asks to start or join a group's call.
 type Arrival struct {
 	Group Group
+	// Target, in place of a group, is a terminal that a home asks to listen to.
+	Target Party
 	// Caller is a registered user, unless Home is set.
 	Caller Party
 	Home   Home
@@ -34,11 +36,14 @@ func (g *Gateway) Admit(a Arrival) (*Leg, Cause) {
 }
 
 func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
+	if a.Target.Number != "" {
+		return g.admitListener(a)
+	}
 	var r *registration
 	if a.Home == nil {
 		r = g.registrations[a.Caller.Number]
 	}
-	if cause := g.vet(&a, r); cause != "" {
+	if cause := g.vet(&a, r); cause != Done {
 		return nil, cause
 	}
 	c := g.calls[a.Group.GDN]
@@ -52,13 +57,19 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 	case c.Established && !slices.Contains(a.Codecs, c.Codec):
 		return nil, CauseBadMedia
 	}
-	l := c.newLeg(LegWaiting, a.Caller, r)
-	l.Terms, l.WantsFloor, l.Emergency, l.arrival = a.Terms, a.WantsFloor, a.Emergency, &a
+	return c.receive(a, r)
+}
+
+func (c *call) receive(a Arrival, r *registration) (*Leg, Cause) {
+	l := c.newLeg(LegWaiting, r)
+	if l.Terms, l.WantsFloor, l.arrival = a.Terms, a.WantsFloor, &a; a.Emergency {
+		l.Declarer = a.Caller.Number
+	}
 	if err := l.Open(a.Session, a.Stream); err != nil {
-		g.log.Warn("cannot open media", "group", a.Group.GDN, "error", err)
+		c.g.log.Warn("cannot open media", "group", a.Group.GDN, "error", err)
 		return nil, CauseNoResources
 	}
-	return l, ""
+	return l, Done
 }
 
 // vet checks the caller's rights, and fills in what the directory knows of it.
@@ -71,11 +82,9 @@ func (g *Gateway) vet(a *Arrival, r *registration) Cause {
 	case a.Home != nil && a.Home != g.homeOfGroup(a.Group):
 		return CauseUnknownGroup // or our own call, come back by another trunk
 	case a.Home != nil:
-		return ""
-	case r == nil:
-		return CauseRegisterAgain
-	case !slices.Contains(r.user.Groups, a.Group.GDN):
-		return CauseNotMember
+		return Done
+	case r.mayTalk(a.Group.GDN) != Done:
+		return r.mayTalk(a.Group.GDN)
 	case a.PreEmptive && r.user.Priority < floor.PreEmptive:
 		return CauseNoPreEmption
 	}
@@ -87,24 +96,28 @@ func (g *Gateway) vet(a *Arrival, r *registration) Cause {
 	default: // so that no other system takes it for a pre-emptive call
 		a.Priority = min(r.user.Priority, floor.PreEmptive-1)
 	}
-	return ""
+	return Done
 }
 
 // Proceed brings an admitted leg into its call, starting the call if need be.
 func (l *Leg) Proceed() {
 	c, g, a := l.call, l.call.g, l.arrival
-	fresh := g.calls[c.Group.GDN] == nil
+	fresh := g.calls[c.key()] == nil
 	if fresh {
-		g.calls[c.Group.GDN] = c
+		g.calls[c.key()] = c
 		g.callsStarted.Inc()
 		g.log.Info("call started", "call", c.ID, "group", c.Group.GDN, "caller", c.Caller.Number, "emergency", c.Emergency)
 	}
 	earlier := c.trunk
-	if l.reg != nil {
-		earlier = l.reg.legIn(c)
-		delete(c.Declined, l.Number)
+	if a.Home == nil {
+		earlier = g.registrations[l.Number].legIn(c)
+		delete(c.Declined, l.seat())
 	}
-	if c.attach(l); a.Home != nil {
+	if c.attach(l); c.Listening() {
+		c.listen(l)
+		return
+	}
+	if a.Home != nil {
 		c.adoptTrunk(l, earlier)
 		return
 	}

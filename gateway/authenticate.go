@@ -64,21 +64,34 @@ type attemptKey struct {
 }
 
 type attempt struct {
-	ticket string
-	timer  *loop.Timer
+	ticket    string
+	workGroup string // the second REGISTER need not repeat it
+	void      bool   // the user has moved to the radio side since it began
+	timer     *loop.Timer
 }
 
 func (g *Gateway) homeOf(u User) Home { return g.router.Home(u.MDN, u.ISI) }
 
 // Authenticate relays one step of a registration to the user's home and calls
 // done once, perhaps at once. After Accepted, the adapter answers and calls Bind.
-func (g *Gateway) Authenticate(a Application, done func(Verdict)) {
+// A WorkGroup that the application leaves out is filled in from earlier ones.
+func (g *Gateway) Authenticate(a *Application, done func(Verdict)) {
 	home := g.homeOf(a.User)
 	key := attemptKey{a.User.MDN, a.Contact.key()}
 	anyPort := attemptKey{a.User.MDN, contactKey{remote: netip.AddrPortFrom(a.Contact.Remote.Addr(), 0)}}
+	earlier := g.attempts[key]
+	if earlier != nil && a.WorkGroup == "" {
+		a.WorkGroup = earlier.workGroup
+	}
+	if r := g.registrations[a.User.MDN]; r != nil && a.WorkGroup == "" {
+		a.WorkGroup = r.WorkGroup
+	}
 	switch {
 	case g.stopping:
 		done(Verdict{Cause: CauseShutdown})
+		return
+	case a.User.State == Killed:
+		done(Verdict{Cause: CauseBarred})
 		return
 	case home == nil:
 		done(Verdict{Outcome: NoHome, Cause: CauseAuthentication})
@@ -92,12 +105,12 @@ func (g *Gateway) Authenticate(a Application, done func(Verdict)) {
 		return
 	}
 	e := Enrolment{User: a.User, Groups: g.attachments(a.User, a.WorkGroup), Expires: a.Expires}
-	if earlier := g.attempts[key]; earlier != nil {
+	if earlier != nil {
 		if earlier.timer.Stop(); earlier.ticket != "" && a.Answer != "" {
 			e.Answer, e.Ticket = a.Answer, earlier.ticket
 		}
 	}
-	this := &attempt{}
+	this := &attempt{workGroup: a.WorkGroup}
 	g.attempts[key] = this
 	home.Register(e, func(v Verdict) {
 		if g.attempts[key] == this {
@@ -107,19 +120,22 @@ func (g *Gateway) Authenticate(a Application, done func(Verdict)) {
 				delete(g.attempts, key)
 			}
 		}
+		if this.void && v.Outcome != Challenged {
+			v = Verdict{Cause: CauseDeregistered}
+		}
 		done(g.judge(a, home, v))
 	})
 }
 
 // judge checks a home's verdict against what may have changed meanwhile.
-func (g *Gateway) judge(a Application, home Home, v Verdict) Verdict {
+func (g *Gateway) judge(a *Application, home Home, v Verdict) Verdict {
 	if v.Outcome == Accepted || v.Outcome == Unchecked {
 		r := g.registrations[a.User.MDN]
 		user, known := g.Directory.User(a.User.MDN)
 		switch refresh := r != nil && r.Method == ByAuC && r.Contact.key() == a.Contact.key(); {
 		case g.stopping:
 			v = Verdict{Cause: CauseShutdown}
-		case !known || user.ISI != a.User.ISI:
+		case !known || user.ISI != a.User.ISI || user.State == Killed:
 			v = Verdict{Cause: CauseUnknownUser}
 		case v.Outcome == Unchecked && !refresh:
 			// Otherwise anybody could take a number that the home still knows.
@@ -142,7 +158,7 @@ func (g *Gateway) judge(a Application, home Home, v Verdict) Verdict {
 // attachments lists the user's groups that are homed on the radio side.
 func (g *Gateway) attachments(u User, workGroup string) []Group {
 	var groups []Group
-	for _, gdn := range u.Groups {
+	for _, gdn := range u.AllGroups() {
 		switch group, _ := g.Directory.Group(gdn); {
 		case group.Home != homePDT:
 		case gdn == workGroup:

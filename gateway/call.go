@@ -23,6 +23,8 @@ type Traits struct {
 type Call struct {
 	ID    uint32 `json:"id"`
 	Group Group  `json:"group"`
+	// Target is the terminal that is listened to, in ambient listening. There is no group then.
+	Target Party `json:"target,omitzero"`
 	// Caller started the call, or last made it an emergency.
 	Caller Party `json:"caller"`
 	Traits
@@ -34,19 +36,30 @@ type Call struct {
 	// HomeInvolved is set once the call means something beyond the home: it
 	// was started there, or somebody there has talked.
 	HomeInvolved bool            `json:"home_involved,omitempty"`
-	Declined     map[string]bool `json:"declined,omitempty"` // users not to invite again
+	Declined     map[string]bool `json:"declined,omitempty"` // seats not to invite again
 	Floor        floor.State     `json:"floor"`
 	Legs         []LegState      `json:"legs"` // filled in by Gateway.Calls only
 }
 
+// Listening reports whether the call is ambient listening.
+func (c *Call) Listening() bool { return c.Target.Number != "" }
+
+func (c *Call) key() string {
+	if c.Listening() {
+		return listeningKey(c.Target.Number)
+	}
+	return c.Group.GDN
+}
+
 type call struct {
 	Call
-	g      *Gateway
-	bridge *media.Bridge
-	legs   []*Leg
-	home   Home // nil for a local group
-	trunk  *Leg // to the home
-	over   bool
+	g       *Gateway
+	bridge  *media.Bridge
+	legs    []*Leg
+	home    Home // nil for a local group
+	trunk   *Leg // to the home
+	over    bool
+	rejoins int // failures in a row to bring the home in
 
 	floorTimer, rejoinTimer *loop.Timer
 }
@@ -75,13 +88,17 @@ func (g *Gateway) homeOfGroup(group Group) Home {
 func (g *Gateway) Calls() []Call {
 	calls := make([]Call, 0, len(g.calls))
 	for _, c := range g.calls {
-		state := c.Call
-		for _, l := range c.legs {
-			state.Legs = append(state.Legs, l.state())
-		}
-		calls = append(calls, state)
+		calls = append(calls, c.state())
 	}
 	return calls
+}
+
+func (c *call) state() Call {
+	state := c.Call
+	for _, l := range c.legs {
+		state.Legs = append(state.Legs, l.state())
+	}
+	return state
 }
 
 // establish fixes the codec and starts the call's clock.
@@ -115,10 +132,13 @@ func (c *call) inviteMembers() {
 }
 
 func (c *call) invite(r *registration) {
-	if c.over || !c.Established || c.g.stopping || c.Declined[r.MDN] || r.legIn(c) != nil {
+	if c.over || !c.Established || c.g.stopping || c.Declined[r.seat()] || r.mayTalk(c.Group.GDN) != Done || r.legIn(c) != nil {
 		return
 	}
-	l := c.newLeg(LegInviting, r.user.party(), r)
+	l := c.newLeg(LegInviting, r)
+	if l.Relay != "" {
+		l.Party = Party{} // it has yet to name a talker
+	}
 	if err := c.g.access.Invite(l, r.Registration); err != nil {
 		c.g.legsFailed.Inc()
 		c.g.log.Warn("cannot invite", "call", c.ID, "mdn", r.MDN, "error", err)
@@ -126,15 +146,6 @@ func (c *call) invite(r *registration) {
 	}
 	c.attach(l)
 	c.act(c.Floor.Join(l.ID))
-}
-
-func (r *registration) legIn(c *call) *Leg {
-	for _, l := range r.legs {
-		if l.call == c {
-			return l
-		}
-	}
-	return nil
 }
 
 // raiseEmergency turns a running call into its user's emergency. Those who had
@@ -156,10 +167,13 @@ func (c *call) end(ending Ending) {
 	c.over = true
 	c.floorTimer.Stop()
 	c.rejoinTimer.Stop()
-	delete(c.g.calls, c.Group.GDN)
+	delete(c.g.calls, c.key())
 	c.bridge.SetTalker(nil, 0)
 	for _, l := range slices.Clone(c.legs) {
 		l.release(ending)
+	}
+	if c.Listening() {
+		c.g.Audit(listeningAction, c.Caller.Number, c.Target.Number, "ended: "+string(ending.Cause), nil)
 	}
 	c.g.log.Info("call ended", "call", c.ID, "group", c.Group.GDN, "cause", ending.Cause, "side", ending.Side,
 		"duration", c.g.loop.Now().Sub(c.Started).Round(time.Millisecond))

@@ -6,6 +6,13 @@ type Cause string
 
 // The causes.
 const (
+	Done Cause = "" // success
+
+	CauseTooLarge       Cause = "too_large"
+	CauseBadText        Cause = "unconvertible_text"
+	CauseOutOfSequence  Cause = "out_of_sequence"
+	CauseTooManyGroups  Cause = "too_many_groups"
+	CauseGroupRefused   Cause = "group_refused"
 	CauseNormal         Cause = "normal"
 	CauseReleased       Cause = "released"
 	CauseForced         Cause = "forced_release"
@@ -59,4 +66,11 @@ type Ending struct {
 func (c Cause) transient() bool {
 	return c == CauseNoAnswer || c == CauseNetwork || c == CauseCongestion || c == CauseNoResources ||
 		c == CauseBusy || c == CausePreEmpted || c == CauseConflict || c == CauseAbnormal || c == CauseDeregistered
+}
+
+func (c Cause) outcome() string {
+	if c == Done {
+		return "done"
+	}
+	return string(c)
 }

@@ -39,6 +39,25 @@ type User struct {
 	Groups   []string `json:"groups,omitempty"`
 	Priority int      `json:"priority"`
 	Digest   Digest   `json:"digest,omitzero"`
+	// The permissions of YJ/T 43.2 annex D that have been withdrawn.
+	NoGroupCalls bool `json:"no_group_calls,omitempty"`
+	NoLocation   bool `json:"no_location,omitempty"`
+	// These two are set by the user's home.
+	State     State    `json:"state,omitempty"`
+	Regrouped []string `json:"regrouped,omitempty"`
+}
+
+// InGroup reports whether the user is a member, by provisioning or by regrouping.
+func (u User) InGroup(gdn string) bool {
+	return slices.Contains(u.Groups, gdn) || slices.Contains(u.Regrouped, gdn)
+}
+
+// AllGroups lists both kinds of membership, in order of number.
+func (u User) AllGroups() []string {
+	if len(u.Regrouped) == 0 {
+		return u.Groups
+	}
+	return slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(u.Groups, u.Regrouped)), compareNumbers))
 }
 
 // Digest is all that is kept of a password: H(A1) of RFC 2617 3.2.2.2, and
@@ -54,6 +73,8 @@ type Group struct {
 	GSI  uint32 `json:"gsi,omitempty"` // its PDT address; 0 for a local group without one
 	Name string `json:"name,omitempty"`
 	Home string `json:"home"`
+	// Dynamic marks a group that regrouping made.
+	Dynamic bool `json:"dynamic,omitempty"`
 }
 
 // A Party is whoever stands behind a number, provisioned here or not.
@@ -166,7 +187,7 @@ func deleteIf(numbers map[uint32]string, address uint32, number string) {
 
 func (x *index) addUser(u User) {
 	x.users[u.MDN], x.byISI[u.ISI] = u, u.MDN
-	for _, gdn := range u.Groups {
+	for _, gdn := range u.AllGroups() {
 		addTo(x.members, gdn, u.MDN)
 	}
 }
@@ -174,7 +195,7 @@ func (x *index) addUser(u User) {
 func (x *index) removeUser(u User) {
 	delete(x.users, u.MDN)
 	deleteIf(x.byISI, u.ISI, u.MDN)
-	for _, gdn := range u.Groups {
+	for _, gdn := range u.AllGroups() {
 		removeFrom(x.members, gdn, u.MDN)
 	}
 }
@@ -255,6 +276,12 @@ func (d *Directory) Members(gdn string) []string {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	return slices.SortedFunc(maps.Keys(d.members[gdn]), compareNumbers)
+}
+
+func (d *Directory) memberCount(gdn string) int {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return len(d.members[gdn])
 }
 
 // Size returns the number of users and of groups.

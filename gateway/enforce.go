@@ -1,31 +1,29 @@
 package gateway
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
+
+// noticeDelay lets several changes to one user share a notice.
+const noticeDelay = 200 * time.Millisecond
 
 // enforce brings live registrations and calls into line with the directory.
 func (g *Gateway) enforce(u update) {
 	for _, old := range u.groups {
-		c := g.calls[old.GDN]
-		if c == nil {
-			continue
-		}
-		switch group, ok := g.Directory.Group(old.GDN); {
-		case !ok:
-			c.end(Ending{CauseUnknownGroup, SideOperator})
-		case group.GSI != old.GSI || group.Home != old.Home:
-			c.end(Ending{CauseForced, SideOperator})
-		default:
-			c.Group = group
-		}
+		g.enforceGroup(old)
 	}
 	for _, old := range u.users {
-		r := g.registrations[old.MDN]
-		if r == nil {
-			continue
+		user, exists := g.Directory.User(old.MDN)
+		if !exists {
+			delete(g.positions, old.MDN)
 		}
-		switch user, ok := g.Directory.User(old.MDN); {
-		case !ok:
+		switch r := g.registrations[old.MDN]; {
+		case r == nil:
+		case !exists:
 			g.Kick(old.MDN, CauseUnknownUser)
+		case user.State == Killed: // no kick: the order itself is its last message
+			g.Deregister(old.MDN, Ending{CauseBarred, SideOperator})
 		case user.ISI != old.ISI, user.Digest != old.Digest && r.Method == ByDigest:
 			g.Kick(old.MDN, CauseRegisterAgain)
 		default:
@@ -34,12 +32,59 @@ func (g *Gateway) enforce(u update) {
 	}
 }
 
-func (g *Gateway) refit(r *registration, user User) {
-	r.user = user
-	for _, l := range slices.Clone(r.legs) {
-		if l.Party = user.party(); !slices.Contains(user.Groups, l.call.Group.GDN) {
-			l.release(Ending{CauseNotMember, SideOperator})
+func (g *Gateway) enforceGroup(old Group) {
+	group, exists := g.Directory.Group(old.GDN)
+	moved := group.GSI != old.GSI || group.Home != old.Home
+	switch c := g.calls[old.GDN]; {
+	case c == nil:
+	case !exists:
+		c.end(Ending{CauseUnknownGroup, SideOperator})
+	case moved:
+		c.end(Ending{CauseForced, SideOperator})
+	default:
+		c.Group = group
+	}
+	for _, mdn := range g.Directory.Members(old.GDN) {
+		switch r := g.registrations[mdn]; {
+		case r == nil || !exists:
+		case moved:
+			g.enrolSoon(r)
+		case group.Name != old.Name:
+			g.outdate(r)
 		}
 	}
+}
+
+func (g *Gateway) refit(r *registration, user User) {
+	old := r.user
+	r.user = user
+	for _, l := range slices.Clone(r.legs) {
+		cause := r.mayTalk(l.call.Group.GDN)
+		if l.Party = user.party(); cause == CauseBarred || cause != Done && !l.call.Listening() {
+			l.release(Ending{cause, SideOperator})
+		}
+	}
+	g.reviewRelay(r, old.AllGroups(), Ending{CauseNotMember, SideOperator})
+	if !user.InGroup(r.WorkGroup) {
+		r.WorkGroup = ""
+	}
+	regrouped := !slices.Equal(user.Groups, old.Groups)
+	if regrouped {
+		g.enrolSoon(r)
+	}
+	if regrouped || user.Name != old.Name || user.NoGroupCalls != old.NoGroupCalls || user.NoLocation != old.NoLocation {
+		g.outdate(r)
+	}
 	g.offerCalls(r, nil)
+}
+
+// outdate tells a terminal to fetch its configuration again (YJ/T 43.2 9.2.3.1).
+func (g *Gateway) outdate(r *registration) {
+	if r.notice == nil {
+		r.notice = g.loop.After(noticeDelay, func() {
+			if r.notice = nil; r.user.State == Active {
+				g.access.Outdated(r.Registration)
+			}
+		})
+	}
 }

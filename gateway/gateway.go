@@ -11,6 +11,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"trunkgate/internal/audit"
 	"trunkgate/internal/counter"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
@@ -20,14 +21,16 @@ import (
 
 // Config is what the core is built from.
 type Config struct {
-	Loop     *loop.Loop
-	Log      *slog.Logger
-	Counters *counter.Set
-	Media    *media.Engine
-	Store    Store
-	Plan     Plan
-	Realm    string // of digest passwords set from now on
-	Timers   floor.Timers
+	Loop      *loop.Loop
+	Log       *slog.Logger
+	Counters  *counter.Set
+	Media     *media.Engine
+	Store     Store
+	Plan      Plan
+	Realm     string // of digest passwords set from now on
+	Timers    floor.Timers
+	Audit     *audit.Log
+	Listening Listening
 }
 
 // Gateway is the core.
@@ -45,13 +48,20 @@ type Gateway struct {
 	byContact     map[contactKey]map[string]bool
 	attempts      map[attemptKey]*attempt
 	attemptRate   rate.Table[attemptKey]
-	calls         map[string]*call // by group number
+	enrolQueue    []*registration
+	departed      map[string]User // left while their home could not be told
+	reviving      map[string]bool
+	positions     map[string]Position
+	calls         map[string]*call // by Call.key
+	chores        chan chore
+	choresDone    chan struct{}
 	alarms        map[alarmKey]Alarm
 	lastCall      uint32
 	lastLeg       floor.Leg
 	stopping      bool
 
 	callsStarted, callsRefused, legsFailed, registered, refused, throttled *counter.Counter
+	messagesDelivered, messagesFailed, copiesFailed, choresFailed          *counter.Counter
 }
 
 // New returns a core with the store's directory loaded. It must not be called
@@ -65,7 +75,12 @@ func New(config Config) (*Gateway, error) {
 		byContact:     map[contactKey]map[string]bool{},
 		attempts:      map[attemptKey]*attempt{},
 		attemptRate:   rate.Table[attemptKey]{Limit: rate.Limit{Every: time.Second, Burst: 20}, Size: maxAttempts},
+		departed:      map[string]User{},
+		reviving:      map[string]bool{},
+		positions:     map[string]Position{},
 		calls:         map[string]*call{},
+		chores:        make(chan chore, maxChores),
+		choresDone:    make(chan struct{}),
 		alarms:        map[alarmKey]Alarm{},
 		lastCall:      rand.Uint32N(1 << 20), // a terminal may remember numbers from before a restart
 		callsStarted:  count("calls_started"),
@@ -74,7 +89,13 @@ func New(config Config) (*Gateway, error) {
 		registered:    count("registrations_accepted"),
 		refused:       count("registrations_refused"),
 		throttled:     count("registrations_throttled"),
+
+		messagesDelivered: count("messages_delivered"),
+		messagesFailed:    count("messages_failed"),
+		copiesFailed:      count("message_copies_failed"),
+		choresFailed:      count("store_failures"),
 	}
+	go g.runChores()
 	g.Directory = newDirectory(config.Store, config.Plan, config.Realm)
 	g.Directory.served = func(number string, address uint32) bool { return g.router.Home(number, address) != nil }
 	g.Directory.changed = func(u update) { g.loop.Do(func() { g.enforce(u) }) }

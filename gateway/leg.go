@@ -35,12 +35,14 @@ type Terms struct {
 type LegState struct {
 	ID    floor.Leg `json:"id"`
 	Phase Phase     `json:"phase"`
-	// Party is the terminal. Home names the system on a trunk's leg instead.
+	// Party is the terminal, or a relay's present speaker. On a leg to a home
+	// it is the user on whose behalf we invited that.
 	Party
+	Relay      string `json:"relay,omitempty"`
 	Home       string `json:"home,omitempty"`
 	Terms      Terms  `json:"terms"`
 	WantsFloor bool   `json:"wants_floor,omitempty"` // asked for it in setting up
-	Emergency  bool   `json:"emergency,omitempty"`   // its user has declared one
+	Declarer   string `json:"declarer,omitempty"`    // the user on it who declared an emergency
 
 	// These are filled in by Gateway.Calls only.
 	Media   media.State     `json:"media"`
@@ -52,7 +54,7 @@ type LegState struct {
 type Leg struct {
 	LegState
 	call    *call
-	reg     *registration // nil on a trunk
+	reg     *registration // nil unless the leg is one terminal's
 	arrival *Arrival      // until a leg that came in is answered
 	session Session
 	stream  *media.Stream
@@ -60,11 +62,17 @@ type Leg struct {
 	gone    bool
 }
 
-func (c *call) newLeg(phase Phase, party Party, r *registration) *Leg {
+// newLeg returns a leg for a user, or for the home if r is nil.
+func (c *call) newLeg(phase Phase, r *registration) *Leg {
 	c.g.lastLeg++
-	l := &Leg{call: c, reg: r, LegState: LegState{ID: c.g.lastLeg, Phase: phase, Party: party}}
-	if r == nil {
-		l.Party, l.Home = Party{}, c.home.Name()
+	l := &Leg{call: c, LegState: LegState{ID: c.g.lastLeg, Phase: phase}}
+	switch {
+	case r == nil:
+		l.Home = c.home.Name()
+	case r.Relay != "" && !c.Listening():
+		l.Party, l.Relay = r.user.party(), r.Relay
+	default:
+		l.Party, l.reg = r.user.party(), r
 	}
 	return l
 }
@@ -99,7 +107,9 @@ func (l *Leg) Open(session Session, config media.StreamConfig) (err error) {
 func (l *Leg) Answered(terms Terms) {
 	if !l.gone {
 		l.Phase, l.Terms = LegUp, terms
-		l.timer.Stop()
+		if l.timer.Stop(); l.call.Listening() {
+			l.call.openMicrophone(l)
+		}
 	}
 }
 
@@ -108,8 +118,7 @@ func (l *Leg) Ended(cause Cause) { l.depart(Ending{cause, l.side()}) }
 
 // Forgotten reports that a terminal no longer knows its leg. It is invited afresh.
 func (l *Leg) Forgotten() {
-	if !l.gone {
-		l.Ended(CauseAbnormal)
+	if l.Ended(CauseAbnormal); l.reg != nil && l.call.g.registrations[l.Number] == l.reg {
 		l.call.invite(l.reg)
 	}
 }
@@ -118,7 +127,7 @@ func (l *Leg) Forgotten() {
 // caller may, and a user of pre-emptive priority above the call's.
 func (l *Leg) MayRelease() bool {
 	c := l.call
-	return l.Number == c.Caller.Number || l.rank() >= floor.PreEmptive && l.rank() > c.Priority
+	return l.IsCaller() || c.Listening() || l.rank() >= floor.PreEmptive && l.rank() > c.Priority
 }
 
 // ReleaseCall reports that the peer has ended the call for everybody.
@@ -130,7 +139,7 @@ func (l *Leg) ReleaseCall(cause Cause) {
 }
 
 func (l *Leg) side() Side {
-	if l.reg == nil {
+	if l.Home != "" {
 		return SideHome
 	}
 	return SideTerminal
@@ -147,7 +156,7 @@ func (l *Leg) release(ending Ending) {
 // replace ends a leg whose peer has another now.
 func (l *Leg) replace() {
 	l.session.Release(CauseNormal)
-	if l.detach(); l.reg != nil {
+	if l.detach(); l.Home == "" {
 		l.call.act(l.call.Floor.Leave(l.ID, l.call.g.loop.Now()))
 	}
 }
@@ -174,9 +183,11 @@ func (l *Leg) depart(ending Ending) {
 	l.detach()
 	switch {
 	case c.over:
-	case l.reg == nil:
+	case c.Listening():
+		c.end(ending)
+	case l.Home != "":
 		c.trunkLost(ending)
-	case c.deserted(), c.Broadcast && l.Number == c.Caller.Number:
+	case c.deserted(), c.Broadcast && l.IsCaller():
 		c.end(ending)
 	default:
 		if l.Phase == LegInviting {
@@ -186,7 +197,7 @@ func (l *Leg) depart(ending Ending) {
 			if c.Declined == nil {
 				c.Declined = map[string]bool{}
 			}
-			c.Declined[l.Number] = true
+			c.Declined[l.seat()] = true
 		}
 		g.log.Debug("leg ended", "call", c.ID, "mdn", l.Number, "cause", ending.Cause, "side", ending.Side)
 		c.act(c.Floor.Leave(l.ID, g.loop.Now()))

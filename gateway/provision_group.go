@@ -44,6 +44,7 @@ func (d *Directory) SetGroup(ctx context.Context, gdn string, e GroupEdit) (g Gr
 		if g, ok = d.groups[gdn]; !ok {
 			return nil, NoSuchGroup(gdn)
 		}
+		g.Dynamic = false // the operator has made it its own
 		return d.editGroup(&g, e)
 	})
 	return g, err
@@ -58,7 +59,9 @@ func (d *Directory) DeleteGroup(ctx context.Context, gdn string) error {
 		changes := []Change{{Table: groupsTable, Key: gdn}}
 		for mdn := range d.members[gdn] {
 			u := d.users[mdn]
-			u.Groups = slices.DeleteFunc(slices.Clone(u.Groups), func(other string) bool { return other == gdn })
+			for _, list := range []*[]string{&u.Groups, &u.Regrouped} {
+				*list = slices.DeleteFunc(slices.Clone(*list), func(other string) bool { return other == gdn })
+			}
 			changes = append(changes, put(usersTable, mdn, u))
 		}
 		return changes, nil

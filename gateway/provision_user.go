@@ -21,6 +21,10 @@ type UserEdit struct {
 	Password *string   `json:"password,omitempty"` // empty removes it
 	Groups   *[]string `json:"groups,omitempty"`
 	Priority *int      `json:"priority,omitempty"`
+	// Permissions lists all that the user has, of groupcall and gis.
+	Permissions *[]string `json:"permissions,omitempty"`
+	// State is active, stunned or killed. It sets what the gateway enforces, and tells the terminal nothing.
+	State *string `json:"state,omitempty"`
 }
 
 // AddUser provisions a user.
@@ -61,10 +65,11 @@ func (d *Directory) SetUser(ctx context.Context, mdn string, e UserEdit) (u User
 // DeleteUser removes a user.
 func (d *Directory) DeleteUser(ctx context.Context, mdn string) error {
 	return d.edit(ctx, func() ([]Change, error) {
-		if _, ok := d.users[mdn]; !ok {
+		u, ok := d.users[mdn]
+		if !ok {
 			return nil, NoSuchUser(mdn)
 		}
-		return []Change{{Table: usersTable, Key: mdn}}, nil
+		return append(d.deserted(User{}, u.Regrouped), Change{Table: usersTable, Key: mdn}), nil
 	})
 }
 
@@ -103,7 +108,26 @@ func (d *Directory) editUser(u *User, e UserEdit) ([]Change, error) {
 			return nil, err
 		}
 	}
-	return []Change{put(usersTable, u.MDN, *u)}, nil
+	err := editRights(u, e)
+	return []Change{put(usersTable, u.MDN, *u)}, err
+}
+
+func editRights(u *User, e UserEdit) error {
+	if e.Permissions != nil {
+		for _, name := range *e.Permissions {
+			if name != "groupcall" && name != "gis" {
+				return &Refusal{Field: "permissions", Value: name, Problem: "must be groupcall or gis"}
+			}
+		}
+		u.NoGroupCalls, u.NoLocation = !slices.Contains(*e.Permissions, "groupcall"), !slices.Contains(*e.Permissions, "gis")
+	}
+	if e.State != nil {
+		var known bool
+		if u.State, known = map[string]State{"active": Active, "stunned": Stunned, "killed": Killed}[*e.State]; !known {
+			return &Refusal{Field: "state", Value: *e.State, Problem: "must be active, stunned or killed"}
+		}
+	}
+	return nil
 }
 
 func (x *index) checkMemberships(u User) error {

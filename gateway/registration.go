@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trunkgate/internal/loop"
+	"trunkgate/internal/rate"
 )
 
 // Method is how a terminal proved who it is.
@@ -35,9 +36,13 @@ func (c Contact) key() contactKey { return contactKey{c.Transport, c.Remote} }
 
 // A Registration says that a user is reachable, as plain data.
 type Registration struct {
-	MDN       string    `json:"mdn"`
-	Contact   Contact   `json:"contact"`
-	Method    Method    `json:"method"`
+	MDN     string  `json:"mdn"`
+	Contact Contact `json:"contact"`
+	Method  Method  `json:"method"`
+	// AtHome says that the user's home knows of it.
+	AtHome bool `json:"at_home,omitempty"`
+	// Relay names the PoC server that it came through, if any.
+	Relay     string    `json:"relay,omitempty"`
 	WorkGroup string    `json:"work_group,omitempty"`
 	Device    string    `json:"device,omitempty"`
 	Version   string    `json:"version,omitempty"`
@@ -49,9 +54,13 @@ type Registration struct {
 
 type registration struct {
 	Registration
-	user  User
-	legs  []*Leg
-	timer *loop.Timer
+	user                 User
+	legs                 []*Leg // its own, not its relay's
+	timer, notice, retry *loop.Timer
+	messages, reports    rate.Bucket
+
+	renewals                      int // how often the terminal has registered; it outdates an enrolment under way
+	queued, enrolling, enrolAgain bool
 }
 
 // Registration returns a user's registration.
@@ -80,10 +89,11 @@ func (g *Gateway) RegisteredAt(transport string, remote netip.AddrPort) []string
 // user to the calls that are running. The terminal must have had its answer.
 func (g *Gateway) Bind(reg Registration) {
 	user, ok := g.Directory.User(reg.MDN)
-	if !ok {
+	if !ok || user.State == Killed {
 		return
 	}
 	g.registered.Inc()
+	delete(g.departed, reg.MDN)
 	r := g.registrations[reg.MDN]
 	if r != nil && r.Contact.key() != reg.Contact.key() {
 		// Either the terminal has moved, and nobody is left to hear this, or
@@ -105,7 +115,12 @@ func (g *Gateway) Bind(reg Registration) {
 			l.session.Probe()
 		}
 	}
+	if reg.AtHome = reg.Method == ByAuC; !user.InGroup(reg.WorkGroup) {
+		reg.WorkGroup = ""
+	}
 	r.Registration, r.user = reg, user
+	r.renewals++
+	r.retry.Stop()
 	g.watch(r)
 	g.offerCalls(r, nil)
 }
@@ -144,7 +159,11 @@ func (g *Gateway) Deregister(mdn string, ending Ending) {
 		return
 	}
 	g.unbind(r, ending)
-	if home := g.homeOf(r.user); home != nil && home.Reachable() && r.Method == ByAuC {
+	switch home := g.homeOf(r.user); {
+	case home == nil:
+	case !home.Reachable():
+		g.departed[mdn] = r.user
+	case r.Method == ByAuC || r.enrolling:
 		home.Deregister(r.user)
 	}
 }
@@ -152,12 +171,15 @@ func (g *Gateway) Deregister(mdn string, ending Ending) {
 func (g *Gateway) unbind(r *registration, ending Ending) {
 	g.log.Info("deregistered", "mdn", r.MDN, "cause", ending.Cause, "side", ending.Side)
 	r.timer.Stop()
+	r.notice.Stop()
+	r.retry.Stop()
 	delete(g.registrations, r.MDN)
 	removeFrom(g.byContact, r.Contact.key(), r.MDN)
 	for _, l := range slices.Clone(r.legs) {
 		l.release(Ending{CauseDeregistered, ending.Side})
 	}
-	for _, gdn := range r.user.Groups {
+	g.reviewRelay(r, r.user.AllGroups(), Ending{CauseDeregistered, ending.Side})
+	for _, gdn := range r.user.AllGroups() {
 		if c := g.calls[gdn]; c != nil {
 			delete(c.Declined, r.MDN)
 		}
@@ -166,7 +188,7 @@ func (g *Gateway) unbind(r *registration, ending Ending) {
 
 // offerCalls is late entry: it invites a user to its groups' running calls.
 func (g *Gateway) offerCalls(r *registration, except *call) {
-	for _, gdn := range r.user.Groups {
+	for _, gdn := range r.user.AllGroups() {
 		if c := g.calls[gdn]; c != nil && c != except {
 			c.invite(r)
 		}

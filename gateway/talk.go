@@ -10,19 +10,23 @@ func (p Party) on(l *Leg) floor.Talker {
 	return floor.Talker{Leg: l.ID, Number: p.Number, Name: p.Name, Address: p.Address}
 }
 
+// InEmergency reports whether the leg's user has declared an emergency on it.
+func (l *Leg) InEmergency() bool { return l.Declarer != "" && l.Declarer == l.Number }
+
 // rank is the most priority that the leg's user has. The highest is kept for
 // a declared emergency.
 func (l *Leg) rank() int {
-	if l.Emergency {
+	if l.InEmergency() {
 		return floor.Emergency
 	}
-	return min(l.reg.user.Priority, floor.Emergency-1)
+	user, _ := l.call.g.Directory.User(l.Number)
+	return min(user.Priority, floor.Emergency-1)
 }
 
 func (l *Leg) claim(priority int, stamp uint64) floor.Claim {
 	c := floor.Claim{Talker: l.on(l), Priority: l.rank(), MayQueue: l.Terms.MayQueue, Stamp: stamp}
-	if !l.Emergency {
-		c.Priority, c.ListenOnly = min(c.Priority, priority, l.Terms.MaxPriority), l.Terms.ListenOnly
+	if !l.InEmergency() { // a relay that has named nobody can only listen
+		c.Priority, c.ListenOnly = min(c.Priority, priority, l.Terms.MaxPriority), l.Terms.ListenOnly || l.Number == ""
 	}
 	return c
 }
@@ -48,7 +52,7 @@ func (l *Leg) StrayVoice() {
 }
 
 func (l *Leg) onFloor(event func(*floor.State, time.Time) []floor.Action) {
-	if c := l.call; !l.gone && (l.Phase == LegUp || l.Phase == LegAsking) {
+	if c := l.call; !l.gone && !c.Listening() && (l.Phase == LegUp || l.Phase == LegAsking) {
 		c.act(event(&c.Floor, c.g.loop.Now()))
 	}
 }

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	// rejoinTime is the pause before a call is offered to its home again.
+	// rejoinTime is the usual pause before a call is offered to its home again.
+	// After failures it runs from a quarter of this to 32 s.
 	rejoinTime = 2 * time.Second
 	// crossingTime is how long a new call waits for the home's own invitation,
 	// when the home has said that the two crossed. It covers one that is lost.
@@ -42,7 +43,8 @@ func (c *call) inviteHome() {
 	if c.home == nil || c.trunk != nil || !c.home.Reachable() || !slices.Contains(c.home.Codecs(), c.Codec) {
 		return
 	}
-	l := c.newLeg(LegInviting, Party{}, nil)
+	l := c.newLeg(LegInviting, nil)
+	l.Party = c.sponsor()
 	l.WantsFloor = slices.ContainsFunc(c.legs, func(other *Leg) bool {
 		return other.Phase == LegWaiting && other.WantsFloor && other.Number == c.Caller.Number && !other.Terms.ListenOnly
 	})
@@ -53,6 +55,18 @@ func (c *call) inviteHome() {
 	}
 	c.trunk = l
 	c.attach(l)
+}
+
+// sponsor chooses in whose name to invite the home: the caller's, unless the
+// home does not know the caller as ours and knows another in the call.
+func (c *call) sponsor() Party {
+	known := func(number string) bool { r := c.g.registrations[number]; return r != nil && r.AtHome }
+	if c.Established && !known(c.Caller.Number) {
+		if i := slices.IndexFunc(c.legs, func(l *Leg) bool { return known(l.Number) }); i >= 0 {
+			return c.legs[i].Party
+		}
+	}
+	return c.Caller
 }
 
 // HomeAnswered reports that the home has accepted the call with that codec,
@@ -66,7 +80,7 @@ func (l *Leg) HomeAnswered(codec media.Codec, granted bool) {
 		l.release(Ending{CauseBadMedia, SideHome})
 		return
 	}
-	l.Phase = LegUp
+	l.Phase, c.rejoins = LegUp, 0
 	l.timer.Stop()
 	c.establish(codec)
 	c.useHome(l)
@@ -121,8 +135,7 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 // trunkLost decides what becomes of a call whose home's leg ended without
 // the home releasing the call.
 func (c *call) trunkLost(ending Ending) {
-	transient := ending.Cause.transient()
-	refused := !transient || ending.Cause == CauseBusy || ending.Cause == CauseCongestion || ending.Cause == CauseNoResources
+	refused := !ending.Cause.transient() || ending.Cause == CauseBusy || ending.Cause == CauseCongestion || ending.Cause == CauseNoResources
 	if c.deserted() || !c.Established && refused && !c.Emergency {
 		c.end(ending)
 		return
@@ -132,9 +145,9 @@ func (c *call) trunkLost(ending Ending) {
 		return
 	}
 	c.g.log.Warn("call has no leg to its home", "call", c.ID, "home", c.home.Name(), "cause", ending.Cause)
-	if transient {
-		c.rejoinTimer = c.g.loop.After(rejoinTime, c.inviteHome)
-	}
+	// Even a refusal may pass: a home that has just returned may not know our users yet.
+	c.rejoinTimer = c.g.loop.After(rejoinTime/4<<min(c.rejoins, 6), c.inviteHome)
+	c.rejoins++
 	if c.act(c.Floor.SetHome(0, c.g.loop.Now())); !c.Established {
 		c.gather(false)
 	}
@@ -149,10 +162,12 @@ func (g *Gateway) HomeChanged(home Home) {
 		g.raise(Alarm{Kind: kind, Source: home.Name(), Severity: "critical",
 			Text: "core " + home.Name() + " does not answer: its groups work among terminals only, and terminals register by digest"})
 	}
+	g.reconcile(home, !home.Reachable())
 	for _, c := range g.calls {
 		switch {
 		case c.home != home:
 		case home.Reachable():
+			c.rejoins = 0
 			c.inviteHome()
 		case c.trunk != nil:
 			c.trunk.release(Ending{CauseNetwork, SideHome})

@@ -2,7 +2,6 @@ package pdt
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -48,16 +47,11 @@ func newCore(a *Adapter, settings CoreSettings) *core {
 		Adapter: a, settings: settings, profile: &settings.Profile, link: linkStarting,
 		flow:    sipstack.Flow{Transport: sipstack.UDP, Remote: settings.Address},
 		dialect: sipstack.Dialect{T1: settings.Profile.T1, Expand: psip.Expand, UDPOnly: true},
-		sources: []netip.Addr{settings.Address.Addr()},
+		sources: append([]netip.Addr{settings.Address.Addr()}, settings.MediaSources...),
 		waiting: map[*sipstack.Pending]func(*sip.Response){},
 	}
 	if !settings.LongForm {
 		c.dialect.Compact, c.dialect.ShortIDs = psip.Compact, true
-	}
-	for _, source := range settings.MediaSources {
-		if !slices.Contains(c.sources, source) {
-			c.sources = append(c.sources, source)
-		}
 	}
 	return c
 }
@@ -123,26 +117,54 @@ func (c *core) ask(out sipstack.Outgoing, done func(res *sip.Response)) {
 
 // request handles what the core sends outside a dialog.
 func (c *core) request(in *sipstack.Incoming) {
-	// Only an answer proves that the link works both ways, so ask for one now.
-	if c.link == linkDown && c.probeTimer != nil {
-		c.probe()
+	if c.link == linkDown { // only an answer proves that the link works both ways
+		c.probeNow()
 	}
-	switch in.Method {
-	case sip.OPTIONS:
-		in.RespondOnce(sip.StatusOK, sipstack.Content{})
-	case sip.INVITE:
+	switch event := sipstack.Header(in.Request, "Event"); {
+	case in.IsInvite():
 		c.invited(in)
+	case event == c.profile.Events.Resynchronise:
+		in.Respond(sip.StatusOK, sipstack.Content{})
+		c.config.Gateway.HomeForgot(c)
+	case in.Method == sip.OPTIONS:
+		in.RespondOnce(sip.StatusOK, sipstack.Content{})
+	case in.Method == sip.MESSAGE && event == "":
+		c.message(in)
+	case in.Method == sip.MESSAGE, in.Method == sip.PUBLISH, in.Method == sip.NOTIFY:
+		c.event(in, event)
 	default:
-		c.refuse(in, gateway.CauseUnsupported)
+		c.conclude(in, gateway.CauseUnsupported)
+	}
+}
+
+// probeNow brings the next heartbeat forward.
+func (c *core) probeNow() {
+	if c.probeTimer != nil {
+		c.probe()
 	}
 }
 
 func (c *core) explain(cause gateway.Cause) (status int, content sipstack.Content) {
 	value, status := annexc.Encode(cause)
+	if cause == gateway.Done {
+		return status, content
+	}
 	return status, sipstack.With("Call-Info", c.profile.EncodeCause(value))
 }
 
-func (c *core) refuse(in *sipstack.Incoming, cause gateway.Cause) { in.Respond(c.explain(cause)) }
+// conclude gives a request its final answer.
+func (c *core) conclude(in *sipstack.Incoming, cause gateway.Cause) { in.Respond(c.explain(cause)) }
+
+// outcomeOf reads a final answer, which is nil if none came.
+func (c *core) outcomeOf(res *sip.Response) gateway.Cause {
+	switch {
+	case res == nil:
+		return gateway.CauseNoAnswer
+	case res.IsSuccess():
+		return gateway.Done
+	}
+	return c.causeIn(res, annexc.FromStatus(res.StatusCode))
+}
 
 func (c *core) causeIn(m sip.Message, otherwise gateway.Cause) gateway.Cause {
 	if value, ok := c.profile.DecodeCause(sipstack.Header(m, "Call-Info")); ok {

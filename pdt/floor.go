@@ -29,7 +29,7 @@ func (l *leg) Floor(a floor.Action) {
 	case floor.Taken:
 		l.leg.Stream().SetExtension(l.extension.EncodeLC(profile.LC{
 			Emergency: a.Priority == floor.Emergency || call.Emergency, Encrypted: call.Encrypted, Broadcast: call.Broadcast,
-			Destination: l.group, Source: a.Address,
+			Private: l.private, Destination: l.destination, Source: a.Address,
 		}))
 	default: // the rest is the core's own to announce
 	}
@@ -51,6 +51,7 @@ func (l *leg) send(f profile.Floor) {
 		if delete(l.repeats, f.Talker); !r.release {
 			// The request may have been granted all the same.
 			l.core.floorTimeouts.Inc()
+			l.core.probeNow()
 			l.Floor(floor.Action{Kind: floor.GiveUp, Claim: floor.Claim{Talker: floor.Talker{Address: f.Talker}}})
 			l.leg.HomeDenied(f.Talker, floor.HomeFailed)
 		}

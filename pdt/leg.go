@@ -7,7 +7,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/annexc"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
@@ -25,11 +24,13 @@ const (
 
 // A leg is the one dialog of a group's call with its core.
 type leg struct {
-	core      *core
-	group     uint32
-	extension profile.ExtensionLayout
-	leg       *gateway.Leg
-	session   *sipstack.Session
+	core *core
+	// Voice is addressed to a group, or in ambient listening to a dispatcher.
+	destination uint32
+	private     bool
+	extension   profile.ExtensionLayout
+	leg         *gateway.Leg
+	session     *sipstack.Session
 
 	payloadType uint8
 	offering    bool // our 2xx holds an offer, so the ACK holds the answer
@@ -37,18 +38,18 @@ type leg struct {
 	repeats     map[uint32]*repeat // by talker
 }
 
-func (c *core) newLeg(group gateway.Group) *leg {
-	return &leg{core: c, group: group.GSI, extension: c.profile.Extension(), repeats: map[uint32]*repeat{}}
+func (c *core) newLeg(destination uint32) *leg {
+	return &leg{core: c, destination: destination, extension: c.profile.Extension(), repeats: map[uint32]*repeat{}}
 }
 
 func (l *leg) streamConfig() media.StreamConfig {
-	return media.StreamConfig{Local: l.core.config.MediaLocal, Sources: l.core.sources, Events: l, Inspect: l.inspect}
+	return media.StreamConfig{Local: l.core.config.MediaLocal, Sources: l.core.sources, Events: l, Announces: true, Inspect: l.inspect}
 }
 
 // Invite offers a terminal's call to the core.
 func (c *core) Invite(out *gateway.Leg) error {
 	call := out.Call()
-	l := c.newLeg(call.Group)
+	l := c.newLeg(call.Group.GSI)
 	if l.leg, l.payloadType = out, c.profile.PayloadType; call.Codec == media.PCMA {
 		l.payloadType = pcmaPayloadType
 	}
@@ -56,13 +57,14 @@ func (c *core) Invite(out *gateway.Leg) error {
 		return err
 	}
 	info := profile.CallInfo{Floor: out.WantsFloor, Broadcast: call.Broadcast, Encrypted: call.Encrypted}
-	uri := groupURI(l.group)
+	uri := groupURI(l.destination)
 	l.session = c.stack.Invite(sipstack.Outgoing{
-		Flow: c.flow, URI: uri, To: uri, From: individualURI(call.Caller.Address),
+		Flow: c.flow, URI: uri, To: uri, From: individualURI(out.Address),
 		Content: l.describe(info).With("Priority", strconv.Itoa(call.Priority)),
 	}, l)
 	l.stallTimer = c.config.Loop.After(stallInT1*c.profile.T1, func() {
 		if !l.session.Proceeding() {
+			c.probeNow()
 			out.Stalled()
 		}
 	})
@@ -71,47 +73,56 @@ func (c *core) Invite(out *gateway.Leg) error {
 
 // invited takes a call that the core starts.
 func (c *core) invited(in *sipstack.Incoming) {
-	directory := c.config.Gateway.Directory
-	gsi, isGroup := addressIn(in.Recipient, "g")
-	caller, hasCaller := addressIn(in.From().Address, "p")
-	group, known := directory.GroupAt(gsi)
 	offer, err := c.profile.SDP().Decode(in.Body())
-	switch {
-	case !isGroup:
-		c.refuse(in, gateway.CauseUnsupported)
-		return
-	case !hasCaller:
-		c.refuse(in, gateway.CauseMalformed)
-		return
-	case !known:
-		c.refuse(in, gateway.CauseUnknownGroup)
-		return
-	case err != nil:
+	arrival, cause := c.arrivalOf(in)
+	if cause == gateway.Done && err != nil {
 		c.config.Log.Warn("unusable offer", "core", c.Name(), "error", err)
-		c.refuse(in, gateway.CauseBadMedia)
-		return
+		cause = gateway.CauseBadMedia
 	}
-	priority, err := strconv.Atoi(sipstack.Header(in.Request, "Priority"))
-	if err != nil || priority < 0 || priority > floor.Emergency {
-		priority = defaultPriority
+	var admitted *gateway.Leg
+	l := c.newLeg(arrival.Group.GSI)
+	if arrival.Target.Number != "" {
+		l.destination, l.private = arrival.Caller.Address, true
 	}
-	info := c.profile.DecodeCallInfo(sipstack.Header(in.Request, "Call-Info"))
-	l := c.newLeg(group)
-	admitted, cause := c.config.Gateway.Admit(gateway.Arrival{
-		Group: group, Caller: directory.PartyAt(caller), Home: c, Priority: priority, WantsFloor: info.Floor,
-		Traits: gateway.Traits{
-			Emergency: priority == floor.Emergency, PreEmptive: priority >= floor.PreEmptive && priority < floor.Emergency,
-			Broadcast: info.Broadcast, Encrypted: info.Encrypted,
-		},
-		Codecs: c.codecsIn(offer), Session: l, Stream: l.streamConfig(),
-	})
+	if cause == gateway.Done {
+		arrival.Codecs, arrival.Session, arrival.Stream = c.codecsIn(offer), l, l.streamConfig()
+		admitted, cause = c.config.Gateway.Admit(arrival)
+	}
 	if admitted == nil {
-		c.refuse(in, cause)
+		c.conclude(in, cause)
 		return
 	}
 	l.leg, l.session, l.payloadType = admitted, in.Session(l), offer.PayloadType
 	l.aim(offer)
 	admitted.Proceed()
+}
+
+func (c *core) arrivalOf(in *sipstack.Incoming) (gateway.Arrival, gateway.Cause) {
+	directory := c.config.Gateway.Directory
+	priority, err := strconv.Atoi(sipstack.Header(in.Request, "Priority"))
+	if err != nil || priority < 0 || priority > floor.Emergency {
+		priority = defaultPriority
+	}
+	info := c.profile.DecodeCallInfo(sipstack.Header(in.Request, "Call-Info"))
+	caller, hasCaller := addressIn(in.From().Address, "p")
+	a := gateway.Arrival{Caller: directory.PartyAt(caller), Home: c, Priority: priority, WantsFloor: info.Floor, Traits: gateway.Traits{
+		Emergency: priority == floor.Emergency, PreEmptive: priority >= floor.PreEmptive && priority < floor.Emergency,
+		Broadcast: info.Broadcast, Encrypted: info.Encrypted,
+	}}
+	target, isIndividual := addressIn(in.Recipient, "p")
+	gsi, isGroup := addressIn(in.Recipient, "g")
+	var known bool
+	switch a.Group, known = directory.GroupAt(gsi); {
+	case !hasCaller:
+		return a, gateway.CauseMalformed
+	case info.Listen && isIndividual:
+		a.Group, a.Target = gateway.Group{}, directory.PartyAt(target)
+	case info.Listen || !isGroup: // YJ/T 43.2 table 18 has no private call
+		return a, gateway.CauseUnsupported
+	case !known:
+		return a, gateway.CauseUnknownGroup
+	}
+	return a, gateway.Done
 }
 
 func (l *leg) Answer(granted bool) {
@@ -182,14 +193,14 @@ func (l *leg) Request(in *sipstack.Incoming) {
 		l.leg.ReleaseCall(l.core.causeIn(in.Request, gateway.CauseNormal))
 	case sip.INVITE:
 		if l.offering = len(in.Body()) == 0; !l.offering && !l.retarget(in.Body()) {
-			l.core.refuse(in, gateway.CauseBadMedia)
+			l.core.conclude(in, gateway.CauseBadMedia)
 			return
 		}
 		l.session.AcceptAgain(in, l.describe(profile.CallInfo{}))
 	case sip.OPTIONS:
 		in.RespondOnce(sip.StatusOK, sipstack.Content{})
 	default:
-		l.core.refuse(in, gateway.CauseUnsupported)
+		l.core.conclude(in, gateway.CauseUnsupported)
 	}
 }
 
@@ -198,11 +209,9 @@ func (l *leg) Failed(f sipstack.Failure) {
 	switch {
 	case f.Cancelled:
 		l.leg.Ended(gateway.CauseCancelled)
-	case f.Refusal == nil:
-		l.leg.Ended(gateway.CauseNoAnswer)
-	case f.Refusal.StatusCode == sip.StatusRequestPending: // the core's own INVITE is on its way
+	case f.Refusal != nil && f.Refusal.StatusCode == sip.StatusRequestPending: // the core's own INVITE is on its way
 		l.leg.Ended(gateway.CauseConflict)
 	default:
-		l.leg.Ended(l.core.causeIn(f.Refusal, annexc.FromStatus(f.Refusal.StatusCode)))
+		l.leg.Ended(l.core.outcomeOf(f.Refusal))
 	}
 }

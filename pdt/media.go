@@ -79,7 +79,7 @@ func (l *leg) inspect(p *rtp.Packet) (media.Kind, uint32) {
 		}
 	}
 	lc, presence := l.extension.DecodeLC(&p.Header)
-	if presence == profile.Damaged || presence == profile.Present && (lc.Private || lc.Destination != l.group || lc.Source == 0) {
+	if presence == profile.Damaged || presence == profile.Present && (lc.Private != l.private || lc.Destination != l.destination || lc.Source == 0) {
 		return media.Corrupt, 0
 	}
 	return media.Voice, lc.Source

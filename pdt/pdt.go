@@ -38,6 +38,8 @@ type CoreSettings struct {
 	Name    string         `yaml:"name"`
 	Address netip.AddrPort `yaml:"address"`
 	Areas   []int          `yaml:"areas"`
+	// LocationAddress is where its users' positions are pushed, if anywhere.
+	LocationAddress netip.AddrPort `yaml:"location_address"`
 	// MediaSources are addresses besides its own from which it may send voice.
 	MediaSources []netip.Addr  `yaml:"media_sources"`
 	AlwaysLatch  bool          `yaml:"always_latch"`
@@ -65,12 +67,13 @@ type Config struct {
 type Adapter struct {
 	config    Config
 	stack     *sipstack.Stack
+	conn      sipstack.PacketConn
 	local     netip.AddrPort
 	cores     []*core
 	byAddress map[netip.AddrPort]*core
 	byArea    map[int]*core
 
-	badFloor, floorTimeouts *counter.Counter
+	badFloor, floorTimeouts, pushFailed *counter.Counter
 }
 
 // Start opens the socket and begins the heartbeats.
@@ -80,10 +83,11 @@ func Start(config Config) (*Adapter, error) {
 		return nil, fmt.Errorf("pdt.listen: %w", err)
 	}
 	a := &Adapter{
-		config: config, local: netip.MustParseAddrPort(conn.LocalAddr().String()),
+		config: config, conn: conn, local: netip.MustParseAddrPort(conn.LocalAddr().String()),
 		byAddress: map[netip.AddrPort]*core{}, byArea: map[int]*core{},
 		badFloor:      config.Counters.Counter("pdt_dropped_bad_floor"),
 		floorTimeouts: config.Counters.Counter("pdt_floor_timeouts"),
+		pushFailed:    config.Counters.Counter("pdt_location_failures"),
 	}
 	if a.local.Addr().IsUnspecified() {
 		a.local = netip.AddrPortFrom(config.MediaPublic, a.local.Port())

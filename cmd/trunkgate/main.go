@@ -31,7 +31,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Name:  "trunkgate",
 		Usage: "an interworking gateway between ePoC terminals and ePDT trunked radio",
 		Commands: []*cli.Command{
-			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(), alarmCommand(),
+			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(),
+			registrationCommand(), callCommand(), floorCommand(), messageCommand(), alarmCommand(), auditCommand(),
 		},
 		Flags:  []cli.Flag{configFlag()},
 		Reader: stdin, Writer: stdout, ErrWriter: stderr,

@@ -42,7 +42,7 @@ func statusRows(s admin.Status) [][]string {
 func alarmCommand() *cli.Command {
 	return &cli.Command{Name: "alarm", Usage: "work with alarms", Subcommands: []*cli.Command{
 		listCommand("list the active alarms", "/v1/alarms", []string{"RAISED", "SEVERITY", "TEXT"}, func(a gateway.Alarm) []string {
-			return []string{a.Raised.Local().Format(time.DateTime), a.Severity, a.Text}
+			return []string{clock(a.Raised), a.Severity, a.Text}
 		}),
 	}}
 }

@@ -15,18 +15,19 @@ func userCommand() *cli.Command {
 	users := records[admin.User, gateway.UserEdit, admin.NewUser]{
 		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`", flags: userFlags, edit: userEdit,
 		create: func(mdn string, e gateway.UserEdit) admin.NewUser { return admin.NewUser{MDN: mdn, UserEdit: e} },
-		header: []string{"MDN", "ISI", "NAME", "PRIORITY", "REGISTERED", "GROUPS"},
+		header: []string{"MDN", "ISI", "NAME", "PRIORITY", "STATE", "REGISTERED", "GROUPS"},
 		row: func(u admin.User) []string {
-			return []string{u.MDN, number(u.ISI), u.Name, number(u.Priority), yesNo(u.Registered), strings.Join(u.Groups, ",")}
+			return []string{u.MDN, number(u.ISI), u.Name, number(u.Priority), u.State, yesNo(u.Registered), strings.Join(u.Groups, ",")}
 		},
 		details: func(u admin.User) [][]string {
 			return [][]string{
 				{"mdn", u.MDN}, {"isi", number(u.ISI)}, {"name", u.Name}, {"groups", strings.Join(u.Groups, ",")},
 				{"priority", number(u.Priority)}, {"has password", yesNo(u.HasPassword)}, {"registered", yesNo(u.Registered)},
+				{"permissions", strings.Join(u.Permissions, ",")}, {"state", u.State}, {"regrouped", strings.Join(u.Regrouped, ",")},
 			}
 		},
 	}
-	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: users.commands()}
+	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: append(users.commands(), locateCommand())}
 }
 
 func userFlags() []cli.Flag {
@@ -37,16 +38,21 @@ func userFlags() []cli.Flag {
 		&cli.StringFlag{Name: "password-file", Usage: "read the password from `FILE`, or from standard input for -"},
 		&cli.StringFlag{Name: "groups", Usage: "all of the user's groups, as `N,N`"},
 		decimalFlag("priority", "`0-15`; 12 and above may pre-empt", "8"),
+		&cli.StringFlag{Name: "permissions", Usage: "all that the user may do, of `groupcall,gis`", DefaultText: "both"},
+		&cli.StringFlag{Name: "state", Usage: "what the gateway enforces, `active|stunned|killed`; the terminal is not told"},
 	}
 }
 
 func userEdit(c *cli.Context) (gateway.UserEdit, error) {
 	e := gateway.UserEdit{
 		ISI: given(c, "isi", c.Int64), Name: given(c, "name", c.String),
-		Password: given(c, "password", c.String), Priority: given(c, "priority", c.Int),
+		Password: given(c, "password", c.String), Priority: given(c, "priority", c.Int), State: given(c, "state", c.String),
 	}
 	if c.IsSet("groups") {
 		e.Groups = new(splitList(c.String("groups")))
+	}
+	if c.IsSet("permissions") {
+		e.Permissions = new(splitList(c.String("permissions")))
 	}
 	if !c.IsSet("password-file") {
 		return e, nil

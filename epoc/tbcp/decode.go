@@ -89,7 +89,7 @@ func (m *Message) decodeItems(b []byte) bool {
 			m.StopTalking = be.Uint16(value)
 		case m.Type != Request && id == itemParticipants && len(value) == 2:
 			m.Participants = be.Uint16(value)
-		case taken && id == itemURI && m.URI == "": // a second one names the group
+		case m.Type != Granted && id == itemURI && m.URI == "": // a second one names the group
 			m.URI = string(value)
 		case taken && id == itemName && m.Name == "":
 			m.Name = string(value)

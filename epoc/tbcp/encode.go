@@ -23,6 +23,9 @@ func (m *Message) appendBody(b []byte) []byte {
 		if m.Timestamp != 0 {
 			b = be.AppendUint64(append(b, itemTimestamp, 8), m.Timestamp)
 		}
+		if m.URI != "" {
+			b = appendText(append(b, itemURI), m.URI)
+		}
 	case Granted:
 		b = be.AppendUint16(append(b, itemStopTalking, 2), m.StopTalking)
 		b = appendOptional(b, itemParticipants, m.Participants)

@@ -73,7 +73,7 @@ type Message struct {
 	Participants uint16 // Granted, Taken: 0 if unknown
 
 	TalkerSSRC uint32 // Taken
-	URI, Name  string // Taken: the talker; Connect: the inviter
+	URI, Name  string // Taken: the talker; Connect: the inviter; Request: the URI of a trunk's talker, our own extension
 
 	DenyReason DenyReason // Deny
 	Phrase     string     // Deny

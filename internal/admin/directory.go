@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 
@@ -20,7 +21,11 @@ func (a *API) userRoutes(mux *http.ServeMux) {
 		return User{}, gateway.NoSuchUser(r.PathValue("mdn"))
 	})
 	route(mux, "PATCH /v1/users/{mdn}", func(r *http.Request, in gateway.UserEdit) (User, error) {
-		return a.showUser(d.SetUser(r.Context(), r.PathValue("mdn"), in))
+		u, err := d.SetUser(r.Context(), r.PathValue("mdn"), in)
+		if err == nil && in.State != nil {
+			a.Loop.Do(func() { a.Gateway.Audit("set_state", operator, u.MDN, *in.State, nil) })
+		}
+		return a.showUser(u, err)
 	})
 	route(mux, "DELETE /v1/users/{mdn}", func(r *http.Request, _ None) (None, error) {
 		return None{}, d.DeleteUser(r.Context(), r.PathValue("mdn"))
@@ -37,6 +42,13 @@ func (a *API) showUsers(users []gateway.User) []User {
 		shown[i] = User{
 			MDN: u.MDN, ISI: u.ISI, Name: u.Name, Groups: append([]string{}, u.Groups...),
 			Priority: u.Priority, HasPassword: u.Digest.Hash != "",
+			Permissions: []string{}, State: cmp.Or(string(u.State), "active"), Regrouped: append([]string{}, u.Regrouped...),
+		}
+		if !u.NoGroupCalls {
+			shown[i].Permissions = append(shown[i].Permissions, "groupcall")
+		}
+		if !u.NoLocation {
+			shown[i].Permissions = append(shown[i].Permissions, "gis")
 		}
 	}
 	// In pieces, so that a long listing does not hold up the floor.
@@ -53,7 +65,7 @@ func (a *API) showUsers(users []gateway.User) []User {
 func (a *API) groupRoutes(mux *http.ServeMux) {
 	d := a.Gateway.Directory
 	show := func(g gateway.Group, err error) (Group, error) {
-		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, Members: append([]string{}, d.Members(g.GDN)...)}, err
+		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, Members: append([]string{}, d.Members(g.GDN)...), Dynamic: g.Dynamic}, err
 	}
 	route(mux, "GET /v1/groups", func(*http.Request, None) ([]Group, error) {
 		groups := d.Groups()

@@ -9,12 +9,13 @@ import (
 	"time"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/audit"
 	"trunkgate/internal/loop"
 )
 
 const (
 	maxBody     = 1 << 20
-	requestTime = 10 * time.Second
+	requestTime = 50 * time.Second // longer than a message can take
 )
 
 var errStopping = errors.New("the daemon is stopping")
@@ -23,6 +24,7 @@ var errStopping = errors.New("the daemon is stopping")
 type API struct {
 	Gateway *gateway.Gateway
 	Loop    *loop.Loop
+	Audit   *audit.Log
 	Status  func() Status
 	Ready   func() bool
 }
@@ -51,6 +53,8 @@ func (a *API) Routes() *http.ServeMux {
 	route(mux, "GET /v1/alarms", func(*http.Request, None) ([]gateway.Alarm, error) { return onLoop(a, a.Gateway.Alarms) })
 	a.userRoutes(mux)
 	a.groupRoutes(mux)
+	a.liveRoutes(mux)
+	a.terminalRoutes(mux)
 	return mux
 }
 

@@ -49,6 +49,10 @@ type User struct {
 	Priority    int      `json:"priority"`
 	HasPassword bool     `json:"has_password"`
 	Registered  bool     `json:"registered"`
+	Permissions []string `json:"permissions"`
+	State       string   `json:"state"`
+	// Regrouped lists the groups that a dispatcher has added.
+	Regrouped []string `json:"regrouped"`
 }
 
 // Group is a group with its members.
@@ -58,6 +62,7 @@ type Group struct {
 	Name    string   `json:"name"`
 	Home    string   `json:"home"`
 	Members []string `json:"members"`
+	Dynamic bool     `json:"dynamic"`
 }
 
 // NewUser is the body that adds a user.

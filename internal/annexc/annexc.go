@@ -48,6 +48,11 @@ var table = [...]row{
 	{gateway.CauseNoPreEmption, 0xA3, 403},
 	{gateway.CauseCancelled, 0xA4, 487},
 	{gateway.CauseBarred, 0xA8, 403},
+	{gateway.CauseTooLarge, 0x05, 413},
+	{gateway.CauseBadText, 0x44, 415},
+	{gateway.CauseOutOfSequence, 0x06, 432},
+	{gateway.CauseTooManyGroups, 0x35, 403},
+	{gateway.CauseGroupRefused, 0x20, 403},
 	{gateway.CauseShutdown, 0x03, 503},
 }
 
@@ -62,6 +67,9 @@ func find(match func(row) bool) (row, bool) {
 
 // Encode returns a cause's annex C value, and the status that refuses a request with it.
 func Encode(cause gateway.Cause) (value, status int) {
+	if cause == gateway.Done {
+		return 0, 200
+	}
 	r, _ := find(func(r row) bool { return r.cause == cause })
 	return r.value, r.status
 }

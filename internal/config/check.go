@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"trunkgate/epoc"
+	"trunkgate/internal/charset"
 	"trunkgate/internal/media"
 	"trunkgate/pdt"
 	"trunkgate/pdt/numbering"
@@ -52,6 +54,10 @@ func (c *Config) check(r *report) {
 	r.between("floor.idle_repeat", c.Floor.IdleRepeat, least, time.Minute)
 	r.between("floor.revoke_repeat", c.Floor.RevokeRepeat, least, time.Minute)
 	r.between("floor.retry_after", c.Floor.RetryAfter, 0, 30*time.Second)
+	r.between("ambient_listening.max_duration", c.Listening.MaxDuration, least, 24*time.Hour)
+	for _, number := range c.Listening.Dispatchers {
+		r.need(number != "" && strings.Trim(number, "0123456789") == "", "ambient_listening.dispatchers", fmt.Sprintf("%q must be a dialled number such as 328100", number))
+	}
 	if c.EPoC != nil {
 		checkEPoC(r, c.EPoC)
 	}
@@ -69,6 +75,27 @@ func checkEPoC(r *report, s *epoc.Settings) {
 	r.between("epoc.max_expires", s.MaxExpires, time.Second, 24*time.Hour)
 	r.between("epoc.heartbeat", s.Heartbeat, time.Second, 600*time.Second) // table 13
 	r.between("epoc.t1", s.T1, 10*time.Millisecond, 2*time.Second)
+	r.between("epoc.location_cycle", s.LocationCycle, 0, 18*time.Hour)
+	r.oneOf("epoc.text_encoding", strings.ToUpper(s.TextEncoding), charset.UTF16BE, charset.UTF16LE, charset.UTF8, charset.GB18030)
+	for i, status := range s.StatusTexts {
+		r.need(status.Code >= 0 && status.Code <= math.MaxUint16 && status.Text != "", fmt.Sprintf("epoc.status_texts[%d]", i), "needs a code from 0 to 65535 and a text")
+	}
+	for i, trunk := range s.Trunks {
+		key := fmt.Sprintf("epoc.trunks[%d].", i)
+		r.peer(key, trunk.Name, trunk.Address)
+		for _, other := range s.Trunks[:i] {
+			r.need(other.Name != trunk.Name, key+"name", fmt.Sprintf("%q is used twice", trunk.Name))
+			overlap := other.Address == trunk.Address || (other.AnyPort || trunk.AnyPort) && other.Address.Addr() == trunk.Address.Addr()
+			r.need(!overlap, key+"address", fmt.Sprintf("%s cannot be told from %s", trunk.Address, other.Name))
+		}
+		r.need(len(trunk.Numbers) > 0, key+"numbers", "must list the numbers that the trunk may speak for, such as [32820200-32820299]")
+	}
+}
+
+func (r *report) peer(key, name string, address netip.AddrPort) {
+	r.need(peerName.MatchString(name), key+"name", fmt.Sprintf("%q must be 1 to 32 letters, digits, dots and hyphens", name))
+	r.need(address.Port() != 0, key+"address", "must give its IP address and port")
+	r.reachable(key+"address", address.Addr())
 }
 
 func checkPDT(r *report, s *pdt.Settings) {
@@ -79,10 +106,9 @@ func checkPDT(r *report, s *pdt.Settings) {
 	served := map[int]string{}
 	for i, core := range s.Cores {
 		key, before := fmt.Sprintf("pdt.cores[%d].", i), s.Cores[:i]
-		r.need(peerName.MatchString(core.Name), key+"name", fmt.Sprintf("%q must be 1 to 32 letters, digits, dots and hyphens", core.Name))
+		r.peer(key, core.Name, core.Address)
 		r.need(!slices.ContainsFunc(before, func(c pdt.CoreSettings) bool { return c.Name == core.Name }), key+"name", fmt.Sprintf("%q is used twice", core.Name))
-		r.need(core.Address.Port() != 0, key+"address", "must give the core's IP address and port")
-		r.reachable(key+"address", core.Address.Addr())
+		r.reachable(key+"location_address", core.LocationAddress.Addr())
 		r.need(!slices.ContainsFunc(before, func(c pdt.CoreSettings) bool { return c.Address == core.Address }), key+"address", fmt.Sprintf("%s is used twice", core.Address))
 		r.need(len(core.Areas) > 0, key+"areas", "must list the areas that the core serves, such as [328]")
 		for _, area := range core.Areas {
@@ -112,7 +138,8 @@ type listener struct {
 func (c *Config) listeners() []listener {
 	list := []listener{{"admin.listen", c.Admin.Listen, false, true}}
 	if c.EPoC != nil {
-		list = append(list, listener{"epoc.listen", c.EPoC.Listen, true, true}, listener{"epoc.tls_listen", c.EPoC.TLSListen, false, true})
+		list = append(list, listener{"epoc.listen", c.EPoC.Listen, true, true}, listener{"epoc.tls_listen", c.EPoC.TLSListen, false, true},
+			listener{"epoc.https_listen", c.EPoC.HTTPSListen, false, true}, listener{"epoc.location_listen", c.EPoC.LocationListen, true, false})
 	}
 	if c.PDT != nil {
 		list = append(list, listener{"pdt.listen", c.PDT.Listen, true, false})

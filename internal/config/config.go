@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"trunkgate/epoc"
+	"trunkgate/gateway"
+	"trunkgate/internal/charset"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
 	"trunkgate/internal/sipstack"
@@ -34,6 +36,8 @@ type Config struct {
 	Floor   floor.Timers   `yaml:"floor"`
 	EPoC    *epoc.Settings `yaml:"epoc"`
 	PDT     *pdt.Settings  `yaml:"pdt"`
+
+	Listening gateway.Listening `yaml:"ambient_listening"`
 }
 
 // Log is the log section.
@@ -85,6 +89,8 @@ func base() Config {
 		Admin:   Admin{Listen: netip.AddrPortFrom(loopback, 8470)},
 		Media:   Media{Address: loopback, Ports: PortRange{20000, 29999}},
 		Floor:   floor.DefaultTimers(),
+
+		Listening: gateway.Listening{MaxDuration: 30 * time.Minute},
 	}
 }
 
@@ -92,6 +98,7 @@ func epocDefaults() epoc.Settings {
 	return epoc.Settings{
 		Listen: netip.AddrPortFrom(loopback, 5060), Realm: DefaultRealm, NonceLifetime: time.Minute,
 		MaxExpires: time.Hour, Heartbeat: 30 * time.Second, T1: sipstack.DefaultT1,
+		TextEncoding: charset.UTF16BE, LocationCycle: time.Minute,
 	}
 }
 

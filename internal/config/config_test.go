@@ -61,7 +61,7 @@ func TestFaultsNameTheirLineAndWhatIsAllowed(t *testing.T) {
 		{"[329]", "[328]", `f: line 14: pdt.cores[1].areas: 328 is served by 市局 already`},
 		{"[329]", "[900]", `f: line 14: pdt.cores[1].areas: 900 must be 328 to 806`},
 		{"[329]", "329", `f: line 14: pdt.cores[1].areas: must be a list, such as [329]`},
-		{"      address: 127.0.0.1:5081\n", "", `f: line 12: pdt.cores[1].address: must give the core's IP address and port`},
+		{"      address: 127.0.0.1:5081\n", "", `f: line 12: pdt.cores[1].address: must give its IP address and port`},
 		{"40ms", "50ms", `f: line 15: pdt.cores[1].profile.packet_time: 50ms must be 20ms to 120ms in steps of 20ms`},
 		{":5070", ":5060", `f: line 7: pdt.listen: 127.0.0.1:5060 is taken by epoc.listen`},
 		{"address: 127.0.0.1,", "address: 0.0.0.0,", `f: line 3: media.address: 0.0.0.0 cannot be given to peers; name one address, or set media.advertise`},

@@ -14,6 +14,8 @@ import (
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
 	"github.com/xrash/smetrics"
+
+	"trunkgate/epoc"
 )
 
 // decode fills c from the YAML tree itself rather than through the library's
@@ -23,6 +25,9 @@ func (r *report) decode(text string, c *Config) {
 	file, err := parser.ParseBytes([]byte(text), 0)
 	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
 		err = fmt.Errorf("line %d: %s", syntax.GetToken().Position.Line, syntax.GetMessage())
+		if strings.ContainsAny(text, "\u00a0\u3000：") {
+			err = fmt.Errorf("%w; the file has a no-break or full-width space or colon, where YAML needs plain ones", err)
+		}
 	}
 	if err != nil {
 		r.faults = append(r.faults, fmt.Errorf("%s: %w", r.name, err))
@@ -121,6 +126,8 @@ func scalar(text string, into reflect.Value) (err error) {
 	case *PortRange:
 		*target, err = parsePortRange(trimmed)
 		return err
+	case *epoc.NumberRange:
+		return target.UnmarshalText([]byte(trimmed))
 	case *time.Duration:
 		*target, err = time.ParseDuration(trimmed)
 		return rule(err, "must be a time with its unit, such as 500ms, 5s or 2m")

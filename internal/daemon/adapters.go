@@ -17,7 +17,7 @@ import (
 // handled before every terminal's home is known.
 func (d *Daemon) startAdapters(context.Context) (err error) {
 	var secure *tls.Config
-	if d.config.EPoC != nil && d.config.EPoC.TLSListen.IsValid() {
+	if d.config.EPoC != nil && (d.config.EPoC.TLSListen.IsValid() || d.config.EPoC.HTTPSListen.IsValid()) {
 		if secure, err = d.terminalTLS(); err != nil {
 			return err
 		}
@@ -62,10 +62,9 @@ func (d *Daemon) startEPoC(secure *tls.Config) (err error) {
 		Settings: *d.config.EPoC, MediaLocal: d.config.Media.Address, MediaPublic: d.config.Media.Public(), TLS: secure,
 		Gateway: d.gateway, Loop: d.loop, Log: d.log, Counters: &d.counters,
 	})
-	if err != nil {
+	if d.adopt(d.epoc.Stack()); err != nil {
 		return err
 	}
-	d.adopt(d.epoc.Stack())
 	for key, address := range d.epoc.Addresses() {
 		d.listening["epoc."+key] = address
 	}
@@ -76,7 +75,7 @@ func (d *Daemon) terminalTLS() (*tls.Config, error) {
 	s := d.config.EPoC
 	pair, err := configuredPair(s)
 	if s.Certificate == "" {
-		pair, err = certificate.SelfSigned(d.config.DataDir, []netip.Addr{s.Advertise, s.Listen.Addr(), s.TLSListen.Addr(), d.config.Media.Public()})
+		pair, err = certificate.SelfSigned(d.config.DataDir, []netip.Addr{s.Advertise, s.Listen.Addr(), s.TLSListen.Addr(), s.HTTPSListen.Addr(), d.config.Media.Public()})
 	}
 	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, err
 }

@@ -19,7 +19,7 @@ import (
 const maxAdminConnections = 256
 
 func (d *Daemon) startAdmin(context.Context) error {
-	api := &admin.API{Gateway: d.gateway, Loop: d.loop, Status: d.Status, Ready: d.isReady}
+	api := &admin.API{Gateway: d.gateway, Loop: d.loop, Audit: &d.audit, Status: d.Status, Ready: d.isReady}
 	network, err := net.Listen("tcp", d.config.Admin.Listen.String())
 	if err != nil {
 		return fmt.Errorf("admin.listen: %w", err)

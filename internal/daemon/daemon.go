@@ -14,6 +14,7 @@ import (
 	"trunkgate/epoc"
 	"trunkgate/gateway"
 	"trunkgate/ha"
+	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
@@ -31,6 +32,7 @@ type Daemon struct {
 	config   config.Config
 	log      *slog.Logger
 	counters counter.Set
+	audit    audit.Log
 	started  time.Time
 	ready    atomic.Bool
 
@@ -48,7 +50,7 @@ type Daemon struct {
 
 // Start returns once the box is serving. The context bounds only the start.
 func Start(ctx context.Context, c config.Config, log *slog.Logger) (*Daemon, error) {
-	d := &Daemon{config: c, log: log, started: time.Now(), listening: map[string]netip.AddrPort{}}
+	d := &Daemon{config: c, log: log, audit: audit.Log{Dir: c.DataDir}, started: time.Now(), listening: map[string]netip.AddrPort{}}
 	for _, step := range []func(context.Context) error{d.openStore, d.startCore, d.startAdapters, d.startAdmin} {
 		if err := step(ctx); err != nil {
 			d.close()
@@ -93,6 +95,9 @@ func (d *Daemon) startCore(context.Context) (err error) {
 		if d.loop.Stop(); d.media != nil {
 			d.media.Stop()
 		}
+		if d.gateway != nil {
+			d.gateway.Close()
+		}
 	})
 	d.media, err = media.Start(media.Config{FirstPort: c.Media.Ports.First, LastPort: c.Media.Ports.Last, Loop: d.loop, Log: d.log, Counters: &d.counters})
 	if err != nil {
@@ -107,7 +112,7 @@ func (d *Daemon) startCore(context.Context) (err error) {
 	}
 	d.gateway, err = gateway.New(gateway.Config{
 		Loop: d.loop, Log: d.log, Counters: &d.counters, Media: d.media, Store: d.node,
-		Plan: numbering.Plan{}, Realm: realm, Timers: c.Floor,
+		Plan: numbering.Plan{}, Realm: realm, Timers: c.Floor, Audit: &d.audit, Listening: c.Listening,
 	})
 	return err
 }

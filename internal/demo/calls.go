@@ -39,9 +39,9 @@ func registration(s *stage) {
 	config.Key = "a guess"
 	impostor := need(s.world.NewTerminal(s.ctx, config))
 	_, err := impostor.Register(s.ctx)
-	refused(err, 403)
+	forbidden(err)
 	_, err = impostor.Call(s.ctx, group, sim.CallOptions{Talk: true})
-	refused(err, 403)
+	forbidden(err)
 	s.say("an impostor has %s's number and password but not its key: it can neither register nor call", cast[0].mdn)
 }
 

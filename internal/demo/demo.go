@@ -35,6 +35,8 @@ var scenes = []scene{
 	{"Terminals register through the eSCC's AuC", registration},
 	{"A terminal calls the group, and a radio answers", groupCall},
 	{"A radio calls; a late terminal enters; an emergency breaks in", emergency},
+	{"Chinese text and a position cross", services},
+	{"The eSCC dies in mid-call, and comes back", island},
 }
 
 // Run plays every scene, and returns the first step that fails.

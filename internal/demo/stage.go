@@ -32,12 +32,12 @@ var cast = []struct {
 
 const configText = `data_dir: data
 admin: {listen: "127.0.0.1:0"}
-epoc: {listen: "127.0.0.1:0"}
+epoc: {listen: "127.0.0.1:0", location_listen: "127.0.0.1:0"}
 pdt:
   listen: 127.0.0.1:0
   heartbeat: 400ms
   cores:
-    - {name: city, address: "%s", areas: [328]}
+    - {name: city, address: "%s", areas: [328], location_address: "%s"}
 `
 
 // A stage is a gateway with its peers.
@@ -69,7 +69,7 @@ func newStage(ctx context.Context, world *sim.World, out io.Writer) (*stage, err
 
 func (s *stage) build() {
 	s.core = need(s.world.NewCore(netip.AddrPort{}))
-	check(os.WriteFile(s.configPath, fmt.Appendf(nil, configText, s.core.Address()), 0o600))
+	check(os.WriteFile(s.configPath, fmt.Appendf(nil, configText, s.core.Address(), s.core.LocationAddress()), 0o600))
 	settings := need(config.Load(s.configPath))
 	s.daemon, s.client = need(daemon.Start(s.ctx, settings, slog.New(slog.DiscardHandler))), admin.Client{DataDir: settings.DataDir}
 	listening := s.daemon.Status().Listening
@@ -133,9 +133,9 @@ func expect[T comparable](what string, got, want T) {
 	}
 }
 
-func refused(err error, status int) {
+func forbidden(err error) {
 	refusal, _ := errors.AsType[sim.Refusal](err)
-	expect("the refusal's status", refusal.Status, status)
+	expect("the refusal's status", refusal.Status, 403)
 }
 
 func (s *stage) printf(format string, args ...any) { _, _ = fmt.Fprintf(s.out, format, args...) }

@@ -32,7 +32,7 @@ func runBinary(t *testing.T, o setup, test func(*box)) {
 		// Deeper than a Unix socket's name can be.
 		s.client.DataDir = filepath.Join(t.TempDir(), strings.Repeat("deep", 30))
 		b := &box{site: s, configPath: filepath.Join(t.TempDir(), "trunkgate.yaml")}
-		check(os.WriteFile(b.configPath, []byte(o.text(s.client.DataDir, s.core.Address())), 0o600))
+		check(os.WriteFile(b.configPath, []byte(o.text(s.client.DataDir, s.core)), 0o600))
 		b.serve()
 		t.Cleanup(func() { _ = b.signal(syscall.SIGKILL) })
 		test(b)
@@ -100,7 +100,7 @@ func TestProvisioningSurvivesKillAndKeepsNoPassword(t *testing.T) {
 		contains(compact(b.cli("user list --json")),
 			`[{"mdn":"32820223","isi":1048600,"name":"张","groups":["32820900","50020900"],"priority":9,"has_password":true,`,
 			`},{"mdn":"19900000001","isi":6684673,"name":"李","groups":["50020900"],"priority":8,`)
-		equal(compact(b.cli("group show 32820900 --json")), `{"gdn":"32820900","gsi":1048577,"name":"一组","home":"local","members":["32820223"]}`)
+		equal(compact(b.cli("group show 32820900 --json")), `{"gdn":"32820900","gsi":1048577,"name":"一组","home":"local","members":["32820223"],"dynamic":false}`)
 		equal(b.cli("group list"), "GDN       GSI      NAME  HOME   MEMBERS\n32820900  1048577  一组  local  1\n50020900  6684673        local  2\n")
 		equal(must(b.handset(0, func(c *sim.TerminalConfig) { c.MDN = "19900000001" }).Register(b.ctx)).AuthType, 1)
 		contains(b.cli("user show 19900000001"), "registered    yes")

@@ -1,10 +1,13 @@
 package e2e
 
 import (
+	"bytes"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"strings"
 	"testing"
 
 	"trunkgate/internal/config"
@@ -46,5 +49,24 @@ func TestTheManualNamesEveryKeyAndItsExamplesAreValid(t *testing.T) {
 	}
 	if len(examples) == 0 {
 		t.Error("no example was found")
+	}
+}
+
+func TestTheConformanceTableNamesOnlyTestsThatExist(t *testing.T) {
+	var sources []byte
+	check(filepath.WalkDir("../..", func(path string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(path, "_test.go") {
+			sources = append(sources, must(os.ReadFile(path))...)
+		}
+		return err
+	}))
+	named := regexp.MustCompile(`\b(Test|Benchmark)[A-Z0-9]\w*`).FindAllString(page("conformance.md"), -1)
+	for _, name := range named {
+		if !bytes.Contains(sources, []byte("\nfunc "+name+"(")) {
+			t.Errorf("there is no %s", name)
+		}
+	}
+	if len(named) < 16 {
+		t.Errorf("only %d tests are named", len(named))
 	}
 }

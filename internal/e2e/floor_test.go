@@ -108,13 +108,12 @@ func TestALongBurstIsCutOff(t *testing.T) {
 func TestARadioOfHigherPriorityBreaksIn(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		calls := s.call(shared, sim.CallOptions{Talk: true}, s.terminal(0), s.terminal(1))
-		const dispatcher = 1081057
-		equal(s.radios().Press(dispatcher, 14), true)
+		equal(s.radios().Press(sim.Dispatcher, 14), true)
 		equal(s.next(calls[0], tbcp.Revoke).RevokeReason, tbcp.RevokePreEmpted)
 		s.sees(calls[0], "328100")
 		must(calls[0].Talk(s.ctx, s.speech(60*ms)))
 		words := s.speech(120 * ms)
-		must(s.radios().Talk(s.ctx, dispatcher, words))
+		must(s.radios().Talk(s.ctx, sim.Dispatcher, words))
 		s.heard(words, calls[0], calls[1])
 	})
 }

@@ -14,10 +14,11 @@ import (
 )
 
 // withLiteralCore runs a test against an eSCC that the test itself plays.
-func withLiteralCore(t *testing.T, settings string, test func(s *site, core *wire)) {
+func withLiteralCore(t *testing.T, o setup, test func(s *site, core *wire)) {
 	prepare(t, setup{}, func(s *site) {
 		core := s.wire(netip.AddrPort{})
-		s.start(setup{heartbeat: "5m", cores: []string{fmt.Sprintf(`{name: city, address: "%s", areas: [328], %s}`, core.address, settings)}})
+		o.heartbeat, o.cores = "5m", []string{fmt.Sprintf(`{name: city, address: "%s", location_address: "%[1]s", areas: [328], %s}`, core.address, o.core)}
+		s.start(o)
 		core.reply(core.expect("O"), "200", "\n")
 		test(s, core)
 	})
@@ -50,7 +51,7 @@ func (s *site) literalRegistration(core *wire) *wire {
 }
 
 func TestRegistrationOnTheWire(t *testing.T) {
-	withLiteralCore(t, "", func(s *site, core *wire) {
+	withLiteralCore(t, setup{}, func(s *site, core *wire) {
 		s.literalRegistration(core)
 		must(admin.Call[admin.None](s.ctx, s.client, "DELETE", "/v1/users/"+mdn(0), admin.None{}))
 		bye := core.expect("R")
@@ -73,7 +74,7 @@ func (s *site) corelessTerminal() *sim.Terminal {
 const corelessAddress = "660001" // in hexadecimal
 
 func TestACallOnTheWire(t *testing.T) {
-	withLiteralCore(t, "", func(s *site, core *wire) {
+	withLiteralCore(t, setup{}, func(s *site, core *wire) {
 		terminal, voice := s.corelessTerminal(), s.wire(netip.AddrPort{})
 		core.send("I g:1048577\ni:a1\nf:<p:1049200>;g=x7\nt:-\nQ:1 I\nv:escc;b=k3\np:8\nC:f=1\nc:a/s\n\no=127.0.0.1\nm=%d 100 NVOC\na=ptime:60\na=fec\n", voice.address.Port())
 		answer := core.expect("200")
@@ -106,7 +107,7 @@ func TestACallOnTheWire(t *testing.T) {
 }
 
 func TestA200ThatCrossesOurCancelIsEndedWithBye(t *testing.T) {
-	withLiteralCore(t, "", func(s *site, core *wire) {
+	withLiteralCore(t, setup{}, func(s *site, core *wire) {
 		w := s.rawTerminal(coreless)
 		w.request("INVITE", coreless, shared, "c", 1, "Ptt-Extension: pttCall;PrioAttribute=1;CallAttribute=1;e2ee=1;pttRequest\n"+offer("127.0.0.1", w, w))
 		invite := core.expect("I")
@@ -125,7 +126,7 @@ func TestA200ThatCrossesOurCancelIsEndedWithBye(t *testing.T) {
 }
 
 func TestTheProfileAndLongFormCanBeSetForACore(t *testing.T) {
-	withLiteralCore(t, `long_form: true, profile: {register_mark: "e=2", challenge_item: x, challenge_order: [ms_auth_code, rand, seql, ts_auth_code]}`, func(s *site, core *wire) {
+	withLiteralCore(t, setup{core: `long_form: true, profile: {register_mark: "e=2", challenge_item: x, challenge_order: [ms_auth_code, rand, seql, ts_auth_code]}`}, func(s *site, core *wire) {
 		s.provision(0)
 		w := s.wire(s.address("epoc.listen"))
 		w.register(mdn(0), registerExtension)

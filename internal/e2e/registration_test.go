@@ -119,7 +119,7 @@ func TestDigestInTheFormsOfTheStandardsExamples(t *testing.T) {
 			challenge := w.expect("SIP/2.0 401 Unauthorized\r\n")
 			contains(challenge, "Ptt-Extension: pttRegister;AuthType=1\r\n", `realm="trunkgate"`, `qop="auth,auth-int"`, ";received=127.0.0.1")
 			w.register(coreless, authorization(challenge, coreless, password, qop, 1)+"\nExpires: 9999\n"+registerExtension+"\nSecDev = 1")
-			contains(w.expect("SIP/2.0 200 OK\r\n"), "Ptt-Extension: pttRegister;NAME=值班%3B室", "Expires: 3600\r\n")
+			contains(w.expect("SIP/2.0 200 OK\r\n"), "Ptt-Extension: pttRegister;NAME=值班%3B室;GrpUpdate=1\r\n", "Expires: 3600\r\n")
 		}
 		w.sendRaw("OPTIONS 192.0.2.100 SIP/2.0\nFrom: <sip:" + coreless + "@192.0.2.100>;tag=x\nTo: <sip:1@192.0.2.100>;\nCSeq: 1 OPTIONS\n" +
 			"Call-ID: h\nVia: SIP/2.0/UDP192.0.2.141\nptt-extension: PTTHEARTBEAT ; imsi=1\n\n")

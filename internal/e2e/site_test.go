@@ -144,9 +144,9 @@ func portRange(size int) string {
 	return fmt.Sprintf("%d-%d", end-size, end-1)
 }
 
-func (o setup) text(dataDir string, core netip.AddrPort) string {
+func (o setup) text(dataDir string, core *sim.Core) string {
 	if o.cores == nil {
-		o.cores = []string{fmt.Sprintf(`{name: city, address: "%s", areas: [328], %s}`, core, o.core)}
+		o.cores = []string{fmt.Sprintf(`{name: city, address: "%s", areas: [328], location_address: "%s", %s}`, core.Address(), core.LocationAddress(), o.core)}
 	}
 	if o.heartbeat == "" {
 		o.heartbeat = "5s"
@@ -188,7 +188,7 @@ func run(t *testing.T, o setup, test func(*site)) {
 }
 
 func (s *site) start(o setup) {
-	s.config = must(config.Parse("test.yaml", o.text(s.t.TempDir(), s.core.Address())))
+	s.config = must(config.Parse("test.yaml", o.text(s.t.TempDir(), s.core)))
 	s.boot()
 	s.t.Cleanup(s.stop)
 	s.addGroup(shared)

@@ -12,7 +12,7 @@ const (
 	strayGrace = 400 * time.Millisecond
 	// parkTime is how long a trunk's voice waits for the floor to follow it.
 	parkTime  = 500 * time.Millisecond
-	parkDepth = 16
+	parkDepth = 32
 )
 
 // controlLimit bounds the floor messages of one stream.
@@ -141,10 +141,12 @@ func (s *Stream) receiveStray(p *packet, source uint32, now time.Time) {
 	}
 	s.stray.count++
 	enough, pause := 3, time.Second
-	if s.config.Inspect == nil {
-		b.engine.noFloor.Inc()
-	} else {
+	if s.config.Announces {
 		s.park(p, source, now)
+	} else {
+		b.engine.noFloor.Inc()
+	}
+	if source != 0 {
 		// One packet with a damaged source must not cut into a burst.
 		if enough, pause = 2, parkTime/5; b.talker == nil {
 			enough = 1

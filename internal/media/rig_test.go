@@ -99,7 +99,7 @@ func next(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr(),
 
 func (r *rig) open(address string, inspect func(*rtp.Packet) (Kind, uint32)) *party {
 	p := &party{rig: r, address: netip.MustParseAddrPort(address)}
-	p.Stream = must(r.Open(StreamConfig{Local: netip.MustParseAddr("127.0.0.1"), Sources: []netip.Addr{p.address.Addr()}, Events: p, Inspect: inspect}))
+	p.Stream = must(r.Open(StreamConfig{Local: netip.MustParseAddr("127.0.0.1"), Sources: []netip.Addr{p.address.Addr()}, Events: p, Inspect: inspect, Announces: inspect != nil}))
 	return p
 }
 

@@ -47,6 +47,9 @@ type StreamConfig struct {
 	// or sends them to. The first is the one that the peer signals from.
 	Sources []netip.Addr
 	Events  Events
+	// Announces marks a trunk, whose voice may come before its floor does. That
+	// voice is parked for a moment instead of being dropped.
+	Announces bool
 	// Inspect, if set, reads a trunk's header extension and names the talker.
 	// It runs on the worker for each packet, so it must not allocate.
 	Inspect func(*rtp.Packet) (kind Kind, source uint32)
@@ -97,6 +100,13 @@ type Stream struct {
 // Open adds a stream to the bridge. It sends nothing before Start.
 func (b *Bridge) Open(config StreamConfig) (*Stream, error) {
 	e := b.engine
+	var sources []netip.Addr
+	for _, source := range config.Sources {
+		if !slices.Contains(sources, source) {
+			sources = append(sources, source)
+		}
+	}
+	config.Sources = sources
 	pr, err := e.ports.take(b.worker, config.Local, config.Sources)
 	if err != nil {
 		return nil, err

@@ -31,6 +31,9 @@ type Core struct {
 	subscribers map[uint32]*Subscriber
 	calls       map[uint32]*RadioCall // the latest of each group
 	behaviour   Behaviour
+	texts       []Text
+	locations   netip.AddrPort
+	pushes      [][]byte
 }
 
 // A Subscriber is what the core knows of an ePoC user.
@@ -59,7 +62,12 @@ func (w *World) NewCore(address netip.AddrPort) (*Core, error) {
 		if err != nil {
 			return err
 		}
-		c.address = s.local
+		locations, err := w.open(netip.AddrPortFrom(address.Addr(), 0), Signalling, &c.dead)
+		if err != nil {
+			return err
+		}
+		locations.serve(func(p Packet) { c.pushes = append(c.pushes[max(len(c.pushes)-255, 0):], p.Data) })
+		c.address, c.locations = s.local, locations.local
 		c.stack = w.newStack(sipstack.Config{Via: func(string) (string, int) { return "escc.pdt.cn", 0 }, Request: c.request},
 			&sipstack.Dialect{Expand: psip.Expand, Compact: psip.Compact, ShortIDs: true, UDPOnly: true})
 		c.stack.ServeUDP(s)
@@ -116,6 +124,8 @@ func (c *Core) request(in *sipstack.Incoming) {
 		c.register(in)
 	case sip.INVITE:
 		c.invited(in)
+	case sip.MESSAGE:
+		c.message(in)
 	case sip.OPTIONS:
 		in.RespondOnce(sip.StatusOK, sipstack.Content{})
 	default:

@@ -44,7 +44,9 @@ func (c *Core) newCall(group uint32, info RadioCallInfo) (*RadioCall, error) {
 	if call.voice.codec, call.voice.payloadType = info.Codec, c.profile.PayloadType; info.Codec == media.PCMA {
 		call.voice.payloadType = 8
 	}
-	c.calls[group] = call
+	if !info.Listen {
+		c.calls[group] = call
+	}
 	s.serve(call.arrived)
 	return call, nil
 }
@@ -73,12 +75,15 @@ func (c *Core) Call(ctx context.Context, group uint32, info RadioCallInfo) (*Rad
 	info.Codec = cmp.Or(info.Codec, media.NVOC)
 	var r *RadioCall
 	err := read(c.world, func() (err error) {
-		if earlier := c.calls[group]; earlier != nil && !earlier.over && !earlier.up {
+		if earlier := c.calls[group]; earlier != nil && !earlier.over && !earlier.up && !info.Listen {
 			earlier.session.Hangup(sip.StatusRequestPending, sipstack.Content{})
 			earlier.end(Refusal{Status: sip.StatusRequestPending})
 		}
 		if r, err = c.newCall(group, info); err == nil {
 			uri := fmt.Sprintf("g:%d", group)
+			if info.Listen {
+				uri = fmt.Sprintf("p:%d", group)
+			}
 			r.session = c.stack.Invite(sipstack.Outgoing{
 				Flow: c.gateway, URI: uri, To: uri, From: fmt.Sprintf("p:%d", info.Caller),
 				Content: r.describe(info.CallInfo).With("Priority", strconv.Itoa(info.Priority)),

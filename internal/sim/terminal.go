@@ -13,6 +13,7 @@ import (
 	"trunkgate/epoc/pttext"
 	"trunkgate/internal/media"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/position"
 	"trunkgate/internal/sipstack"
 )
 
@@ -48,6 +49,9 @@ type Terminal struct {
 	requests    []*sip.Request   // outside calls, not yet taken by Next
 	status      int              // with which to answer
 	answerDelay time.Duration
+
+	fix            position.Fix
+	locationServer netip.AddrPort
 }
 
 // NewTerminal switches a terminal on. It does not register.
@@ -148,28 +152,4 @@ func (t *Terminal) ask(ctx context.Context, method sip.RequestMethod, to string,
 		err = refusalOf(res)
 	}
 	return res, err
-}
-
-func (t *Terminal) request(in *sipstack.Incoming) {
-	if in.IsInvite() {
-		t.invited(in)
-		return
-	}
-	t.requests = append(t.requests[max(len(t.requests)-255, 0):], in.Request)
-	in.Respond(t.status, sipstack.Content{})
-}
-
-// Next waits for the next request outside a call whose Ptt-Extension names that service.
-func (t *Terminal) Next(ctx context.Context, service string) (pttext.Header, error) {
-	var ext pttext.Header
-	err := t.world.await(ctx, service, func() bool {
-		for len(t.requests) > 0 {
-			req := t.requests[0]
-			if t.requests, ext = t.requests[1:], extensionOf(req); ext.Has(service) {
-				return true
-			}
-		}
-		return false
-	})
-	return ext, err
 }

@@ -186,3 +186,8 @@ func (tx *Pending) sibling(method sip.RequestMethod, to sip.Header) *sip.Request
 	req.AppendHeader(sip.NewHeader("Max-Forwards", "70"))
 	return req
 }
+
+// RelayTimeout is the Timeout for a request that is passed on from another
+// peer. It is short enough for that peer to learn the outcome before its own
+// transaction runs out.
+func RelayTimeout(t1 time.Duration) time.Duration { return 24 * t1 }

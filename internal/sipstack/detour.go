@@ -50,7 +50,7 @@ func (s *Stack) dial(flow Flow, d *detour) {
 	conn, err := net.DialTimeout("tcp", flow.Remote.String(), dialTime)
 	if err == nil {
 		c = &connection{conn: conn, out: make(chan []byte, sendQueue)}
-		if !s.own(conn, func() { s.run(c, flow); s.Loop.Do(forget) }) {
+		if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(forget) }) {
 			c = nil
 		}
 	}

@@ -132,8 +132,9 @@ func (s *Stack) Close() {
 	s.workers.Wait()
 }
 
-// own runs work in a goroutine and closes c when it ends or the stack does.
-func (s *Stack) own(c io.Closer, work func()) bool {
+// Own runs work in a goroutine and closes c when it ends or the stack does.
+// It reports false if the stack is closed or has too many.
+func (s *Stack) Own(c io.Closer, work func()) bool {
 	s.open.Lock()
 	defer s.open.Unlock()
 	if s.open.closers == nil || len(s.open.closers) >= maxConnections {

@@ -33,7 +33,7 @@ type connection struct {
 
 // ServeStream accepts TCP or TLS connections until the stack closes.
 func (s *Stack) ServeStream(listener net.Listener, transport string) {
-	s.own(listener, func() {
+	s.Own(listener, func() {
 		for {
 			conn, err := listener.Accept()
 			if errors.Is(err, net.ErrClosed) {
@@ -72,7 +72,7 @@ func (s *Stack) ServeConn(conn net.Conn, transport string) Flow {
 		s.conns[flow] = c
 		s.scheduleReview(c, flow)
 	})
-	if !s.own(conn, func() { s.run(c, flow); s.Loop.Do(gone) }) {
+	if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(gone) }) {
 		s.Loop.Do(gone)
 	}
 	return flow

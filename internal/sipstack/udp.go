@@ -26,7 +26,7 @@ func ListenUDP(address netip.AddrPort) (*net.UDPConn, error) {
 // ServeUDP makes conn the stack's UDP socket. Call it before any traffic.
 func (s *Stack) ServeUDP(conn PacketConn) {
 	s.udp = conn
-	s.own(conn, func() {
+	s.Own(conn, func() {
 		buffer := make([]byte, maxMessage)
 		for {
 			n, from, err := conn.ReadFromUDPAddrPort(buffer)

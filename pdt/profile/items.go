@@ -21,6 +21,7 @@ type CallInfo struct {
 	Floor     bool // wanted; in the answer, granted
 	Broadcast bool
 	Encrypted bool
+	Listen    bool // ambient listening
 }
 
 // EncodeCallInfo returns the header's value, which may be empty.
@@ -34,13 +35,14 @@ func (p *Profile) EncodeCallInfo(info CallInfo) string {
 	add(info.Floor, p.FloorItem)
 	add(info.Broadcast, p.BroadcastItem)
 	add(info.Encrypted, p.EncryptedItem)
+	add(info.Listen, p.ListenItem)
 	return strings.Join(items, ";")
 }
 
 // DecodeCallInfo reads the header's value.
 func (p *Profile) DecodeCallInfo(value string) CallInfo {
 	set := func(name string) bool { return Item(value, name) == "1" }
-	return CallInfo{Floor: set(p.FloorItem), Broadcast: set(p.BroadcastItem), Encrypted: set(p.EncryptedItem)}
+	return CallInfo{Floor: set(p.FloorItem), Broadcast: set(p.BroadcastItem), Encrypted: set(p.EncryptedItem), Listen: set(p.ListenItem)}
 }
 
 // EncodeCause returns the Call-Info value that carries an annex C value.
@@ -72,13 +74,4 @@ func (p *Profile) DecodeChallenge(value string) (rand, seql, tsAuthCode string, 
 // IsHex reports whether text can be an authentication value.
 func IsHex(text string) bool {
 	return text != "" && len(text) <= 128 && strings.Trim(text, "0123456789abcdefABCDEF") == ""
-}
-
-// EncodeAttachments returns the body of a REGISTER that attaches to groups.
-func (p *Profile) EncodeAttachments(groups []uint32) []byte {
-	body := []byte("<attachgroup>")
-	for _, address := range groups {
-		body = append(strconv.AppendUint(append(body, "<AG>"...), uint64(address), 10), "</AG>"...)
-	}
-	return append(body, "</attachgroup>"...)
 }

@@ -11,7 +11,10 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
+
+	"trunkgate/internal/charset"
 )
 
 // Profile holds the provisional names and numbers for one core.
@@ -32,6 +35,15 @@ type Profile struct {
 	BroadcastItem string `yaml:"broadcast_item"`
 	EncryptedItem string `yaml:"encrypted_item"`
 	CauseItem     string `yaml:"cause_item"`
+	ListenItem    string `yaml:"listen_item"`
+
+	TokenItem    string `yaml:"token_item"`
+	CycleItem    string `yaml:"cycle_item"`
+	DurationItem string `yaml:"duration_item"`
+	Events       Events `yaml:"events"`
+	Charset      string `yaml:"charset"` // of the text that it is sent
+	// LocationLittleEndian applies to the fields whose order annex E leaves open.
+	LocationLittleEndian bool `yaml:"location_little_endian"`
 
 	PayloadType uint8         `yaml:"payload_type"` // of NVOC
 	PacketTime  time.Duration `yaml:"packet_time"`
@@ -41,6 +53,19 @@ type Profile struct {
 	Operations   Operations    `yaml:"operations"`
 	FloorRepeat  time.Duration `yaml:"floor_repeat"`
 	FloorRepeats int           `yaml:"floor_repeats"`
+}
+
+// Events holds the name of each event that a core can send.
+type Events struct {
+	Stun          string `yaml:"stun"`
+	Kill          string `yaml:"kill"`
+	Revive        string `yaml:"revive"`
+	GroupAdd      string `yaml:"group_add"`
+	GroupRemove   string `yaml:"group_remove"`
+	Moved         string `yaml:"moved"`
+	Authenticate  string `yaml:"authenticate"`
+	Locate        string `yaml:"locate"`
+	Resynchronise string `yaml:"resynchronise"`
 }
 
 // Operations holds the code of each floor operation.
@@ -61,7 +86,9 @@ func Default() Profile {
 		RegisterMark: "e=1", ChallengeItem: "i", AnswerItem: "d", ConfirmItem: "k", ArcItem: "u",
 		ChallengeOrder: []string{"rand", "seql", "ts_auth_code", "ms_auth_code"},
 		HeartbeatEvent: "hb", HeartbeatMisses: 3,
-		FloorItem: "f", BroadcastItem: "b", EncryptedItem: "e", CauseItem: "r",
+		FloorItem: "f", BroadcastItem: "b", EncryptedItem: "e", CauseItem: "r", ListenItem: "a",
+		TokenItem: "t", CycleItem: "c", DurationItem: "d", Charset: charset.GB2312,
+		Events:      Events{Stun: "st", Kill: "kl", Revive: "rv", GroupAdd: "ga", GroupRemove: "gd", Moved: "ds", Authenticate: "aa", Locate: "gg", Resynchronise: "rs"},
 		PayloadType: 100, PacketTime: 60 * time.Millisecond,
 		FloorElement: 1, LCElement: 2,
 		Operations:  Operations{Request: 1, Grant: 2, Deny: 3, Release: 4, Taken: 5, Idle: 6, Revoke: 7},
@@ -88,6 +115,8 @@ func (p *Profile) Check() error {
 	need(len(slices.Compact(codes)) == 7, "operations", "the seven codes must differ")
 	need(slices.Equal(slices.Sorted(slices.Values(p.ChallengeOrder)), slices.Sorted(slices.Values(Default().ChallengeOrder))),
 		"challenge_order", "must list rand, seql, ts_auth_code and ms_auth_code, each once")
+	need(slices.Contains([]string{charset.GB2312, charset.GBK, charset.GB18030, charset.UTF8}, strings.ToUpper(p.Charset)),
+		"charset", fmt.Sprintf("%q must be GB2312, GBK, GB18030 or UTF-8", p.Charset))
 	need(p.T1 >= 10*time.Millisecond && p.T1 <= 2*time.Second, "t1", fmt.Sprintf("%v must be 10ms to 2s", p.T1))
 	need(p.HeartbeatMisses >= 2 && p.HeartbeatMisses <= 10, "heartbeat_misses", fmt.Sprintf("%d must be 2 to 10", p.HeartbeatMisses))
 	need(p.PayloadType >= 96 && p.PayloadType <= 127, "payload_type", fmt.Sprintf("%d must be 96 to 127", p.PayloadType))
@@ -106,5 +135,9 @@ func (p *Profile) words() [][2]string {
 		{"register_mark", p.RegisterMark}, {"challenge_item", p.ChallengeItem}, {"answer_item", p.AnswerItem},
 		{"confirm_item", p.ConfirmItem}, {"arc_item", p.ArcItem}, {"heartbeat_event", p.HeartbeatEvent},
 		{"floor_item", p.FloorItem}, {"broadcast_item", p.BroadcastItem}, {"encrypted_item", p.EncryptedItem}, {"cause_item", p.CauseItem},
+		{"listen_item", p.ListenItem}, {"token_item", p.TokenItem}, {"cycle_item", p.CycleItem}, {"duration_item", p.DurationItem},
+		{"events.stun", p.Events.Stun}, {"events.kill", p.Events.Kill}, {"events.revive", p.Events.Revive},
+		{"events.group_add", p.Events.GroupAdd}, {"events.group_remove", p.Events.GroupRemove}, {"events.moved", p.Events.Moved},
+		{"events.authenticate", p.Events.Authenticate}, {"events.locate", p.Events.Locate}, {"events.resynchronise", p.Events.Resynchronise},
 	}
 }

@@ -135,3 +135,26 @@ func FuzzExtension(f *testing.F) {
 		}
 	})
 }
+
+func TestRegroupings(t *testing.T) {
+	list, err := standard.DecodeRegroupings([]byte(`<? xml version="1.0"? ><dgna><G> 7 </G><N>` + "\xbb\xf0" + `&amp;</N><G>8</G></dgna>`))
+	if err != nil || len(list) != 2 || list[0] != (Regrouping{7, "火&", 0}) || list[1] != (Regrouping{8, "", 0}) {
+		t.Fatalf("got %+v, %v", list, err)
+	}
+	for _, bad := range []string{"", "<dgna/>", "<dgna><G>x</G></dgna>", "<dgna><G>16777216</G></dgna>", "<dgna><G>7</G>", strings.Repeat("<G>1</G>", 257)} {
+		if list, err := standard.DecodeRegroupings([]byte(bad)); err == nil {
+			t.Errorf("%.40s read as %+v", bad, list)
+		}
+	}
+}
+
+func FuzzRegroupings(f *testing.F) {
+	f.Add([]byte("<dgna><G>7</G><N>x</N></dgna>"))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		if list, err := standard.DecodeRegroupings(body); err == nil {
+			if again, err := standard.DecodeRegroupings(standard.EncodeRegroupResults(list)); err != nil || len(again) != len(list) {
+				t.Fatalf("%+v came back as %+v, %v", list, again, err)
+			}
+		}
+	})
+}

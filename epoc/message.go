@@ -1,0 +1,101 @@
+package epoc
+
+import (
+	"cmp"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/epoc/pttext"
+	"trunkgate/gateway"
+	"trunkgate/internal/annexc"
+	"trunkgate/internal/charset"
+	"trunkgate/internal/shortdata"
+	"trunkgate/internal/sipstack"
+)
+
+// unicode16 is the standard's name for the character set of text. It does not
+// say which that is; Settings.TextEncoding does.
+const unicode16 = "UNICODE-16"
+
+// message takes a MESSAGE: a text or a status (9.2.6), or a change of working group (9.2.3.3).
+func (a *Adapter) message(in *sipstack.Incoming, reg gateway.Registration) {
+	ext := extensionOf(in.Request)
+	if ext.Has("pttWorkGrpUpd") {
+		in.Respond(explain("pttWorkGrpUpd", a.gw.SetWorkGroup(reg.MDN, ext.Get("GDN"))))
+		return
+	}
+	m := gateway.Message{From: gateway.Party{Number: reg.MDN}}
+	sealed, _ := ext.Int("e2ee")
+	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed == 1, a.readText)
+	var known bool
+	m.To, m.ToGroup, known = a.gw.Directory.Recipient(cmp.Or(in.Recipient.User, in.To().Address.User))
+	switch kind, typed := ext.Int("MessageType"); {
+	case cause != gateway.Done:
+	case typed && kind == 1 && !m.ToGroup:
+		cause = gateway.CauseUnknownGroup
+	case !known, typed && kind == 0 && m.ToGroup:
+		cause = gateway.CauseUnknownCalled
+	default:
+		in.Hold()
+		a.gw.SendFromTerminal(m, func(d gateway.Delivery) {
+			status, content := explain("pttMessage", d.Cause)
+			if d.RadiosMissed {
+				content = content.With("Warning", `399 trunkgate "Not delivered to the radio side"`)
+			}
+			in.Respond(status, content)
+		})
+		return
+	}
+	in.Respond(explain("pttMessage", cause))
+}
+
+func (a *Adapter) readText(name string, data []byte) (string, error) {
+	if name != "" && !strings.EqualFold(name, unicode16) {
+		return charset.Decode(name, data)
+	}
+	// The standard's own example has ASCII under this name. Many Chinese texts in
+	// UTF-16 look like ASCII too, so UTF-8 is taken only where nothing else fits.
+	text, err := charset.Decode(a.config.TextEncoding, data)
+	if (err != nil || name == "") && utf8.Valid(data) && !strings.Contains(string(data), "\x00") {
+		return string(data), nil
+	}
+	return text, err
+}
+
+// Deliver is message 3 of figure 22, or message 4 of figure 24.
+func (a *Adapter) Deliver(reg gateway.Registration, m gateway.Message, done func(gateway.Cause)) {
+	contentType, body, err := shortdata.Encode(m, a.config.TextEncoding, unicode16)
+	if err != nil {
+		a.config.Loop.After(0, func() { done(gateway.CauseBadText) })
+		return
+	}
+	from, ext := m.From.Number, pttext.New("pttMessage").WithInt("MessageType", digit(m.ToGroup)).WithInt("e2ee", digit(m.Sealed != nil))
+	if m.ToGroup {
+		from, ext = m.To.Number, ext.With("CallerMDN", m.From.Number)
+	}
+	a.ask(reg, sip.MESSAGE, from, carrying(ext).WithBody(contentType, body), func(res *sip.Response) { done(outcomeOf(res)) })
+}
+
+// ask sends a request to a terminal, from a number or from the server itself.
+func (a *Adapter) ask(reg gateway.Registration, method sip.RequestMethod, from string, content sipstack.Content, done func(*sip.Response)) {
+	a.stack.Send(sipstack.Outgoing{
+		Flow: flowOf(reg), Method: method, URI: reg.Contact.URI, From: a.uri(from), To: a.uri(reg.MDN),
+		Content: content, Timeout: sipstack.RelayTimeout(a.config.T1),
+	}, done)
+}
+
+// outcomeOf reads a final answer, which is nil if none came.
+func outcomeOf(res *sip.Response) gateway.Cause {
+	const outOfSequence = 432
+	switch {
+	case res == nil:
+		return gateway.CauseNoAnswer
+	case res.IsSuccess():
+		return gateway.Done
+	case res.StatusCode == outOfSequence:
+		return gateway.CauseOutOfSequence
+	}
+	return causeIn(res, annexc.FromStatus(res.StatusCode))
+}

@@ -1,0 +1,62 @@
+package gateway
+
+import (
+	"net/netip"
+	"time"
+
+	"trunkgate/internal/position"
+	"trunkgate/internal/rate"
+)
+
+var reportLimit = rate.Limit{Every: 100 * time.Millisecond, Burst: 100}
+
+// A Position is a user's latest report.
+type Position struct {
+	position.Fix
+	Received time.Time `json:"received"`
+}
+
+// Reporting overrides for a while how often a terminal reports (YJ/T 43.2 9.2.8.3).
+type Reporting struct {
+	// Reset returns the terminal to its own configuration; the rest is then unused.
+	Reset bool `json:"reset,omitempty"`
+	// All are in seconds. A Cycle of 0 stops reports. Slow and Fast are optional
+	// cycles for a terminal that is moving slowly or fast.
+	Cycle    uint16 `json:"cycle"`
+	Duration uint32 `json:"duration"`
+	Slow     uint16 `json:"slow,omitempty"`
+	Fast     uint16 `json:"fast,omitempty"`
+}
+
+// Report takes a position, and passes it to the user's home. It reports false
+// if the sender has no right to give it.
+func (g *Gateway) Report(mdn string, from netip.Addr, fix position.Fix) bool {
+	r := g.registrations[mdn]
+	if r == nil || r.Contact.Remote.Addr() != from || r.user.NoLocation || !r.reports.Take(reportLimit, 1, g.loop.Now()) {
+		return false
+	}
+	g.positions[mdn] = Position{fix, g.loop.Now()}
+	if home := g.homeOf(r.user); home != nil {
+		home.Report(r.user.party(), fix)
+	}
+	return true
+}
+
+// Position returns a user's latest report, which outlasts its registration.
+func (g *Gateway) Position(mdn string) (Position, bool) {
+	p, ok := g.positions[mdn]
+	return p, ok
+}
+
+// Locate asks a terminal for one report, or changes its reporting if that is
+// not nil. A stunned terminal can still be located.
+func (g *Gateway) Locate(mdn string, by Party, reporting *Reporting, done func(Cause)) {
+	switch r := g.registrations[mdn]; {
+	case r == nil:
+		done(CauseOffline)
+	case r.user.NoLocation:
+		done(CauseNotSubscribed)
+	default:
+		g.access.Locate(r.Registration, by, reporting, done)
+	}
+}

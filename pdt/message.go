@@ -1,0 +1,90 @@
+package pdt
+
+import (
+	"cmp"
+	"encoding/binary"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/charset"
+	"trunkgate/internal/position"
+	"trunkgate/internal/shortdata"
+	"trunkgate/internal/sipstack"
+	"trunkgate/pdt/numbering"
+	"trunkgate/pdt/profile"
+)
+
+// Deliver sends a text or a status to a radio or a group.
+func (c *core) Deliver(m gateway.Message, done func(gateway.Cause)) {
+	contentType, body, err := shortdata.Encode(m, c.profile.Charset, c.profile.Charset)
+	if err != nil {
+		done(gateway.CauseBadText)
+		return
+	}
+	var content sipstack.Content
+	if m.Sealed != nil {
+		if content = sipstack.With("Call-Info", c.profile.EncodeCallInfo(profile.CallInfo{Encrypted: true})); !m.IsStatus {
+			contentType = shortdata.Binary
+		}
+	}
+	uri := individualURI(m.To.Address)
+	if m.ToGroup {
+		uri = groupURI(m.To.Address)
+	}
+	c.ask(sipstack.Outgoing{
+		Method: sip.MESSAGE, URI: uri, To: uri, From: individualURI(m.From.Address),
+		Content: content.WithBody(contentType, body), Timeout: sipstack.RelayTimeout(c.profile.T1),
+	}, func(res *sip.Response) { done(c.outcomeOf(res)) })
+}
+
+// message takes a text or a status from the radio side.
+func (c *core) message(in *sipstack.Incoming) {
+	gw := c.config.Gateway
+	sender, hasSender := addressIn(in.From().Address, "p")
+	m := gateway.Message{From: gw.Directory.PartyAt(sender)}
+	sealed := c.profile.DecodeCallInfo(sipstack.Header(in.Request, "Call-Info")).Encrypted
+	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed, func(name string, data []byte) (string, error) {
+		return charset.Decode(cmp.Or(name, c.profile.Charset), data)
+	})
+	gsi, _ := addressIn(in.Recipient, "g")
+	group, isGroup := gw.Directory.GroupAt(gsi)
+	switch user, isUser := c.userIn(in); {
+	case !hasSender:
+		cause = gateway.CauseMalformed
+	case isUser:
+		m.To = gateway.Party{Number: user.MDN, Address: user.ISI}
+	case isGroup:
+		m.To, m.ToGroup = gateway.Party{Number: group.GDN, Address: group.GSI}, true
+	case in.Recipient.Scheme == "g":
+		cause = gateway.CauseUnknownGroup
+	default:
+		cause = gateway.CauseUnknownCalled
+	}
+	if cause != gateway.Done {
+		c.conclude(in, cause)
+		return
+	}
+	in.Hold()
+	gw.Send(m, c, func(d gateway.Delivery) { c.conclude(in, d.Cause) })
+}
+
+// Report pushes a position as annex E says, under the number that the radio
+// side knows the user by.
+func (c *core) Report(who gateway.Party, fix position.Fix) {
+	if !c.settings.LocationAddress.IsValid() {
+		return
+	}
+	var order binary.AppendByteOrder = binary.BigEndian
+	if c.profile.LocationLittleEndian {
+		order = binary.LittleEndian
+	}
+	number := who.Number
+	if _, planned := (numbering.Plan{}).Address(number, false); !planned {
+		dialled, _ := numbering.Plan{}.Number(who.Address, false)
+		number = cmp.Or(dialled, number)
+	}
+	if _, err := c.conn.WriteToUDPAddrPort(position.EncodePush(number, fix, order), c.settings.LocationAddress); err != nil {
+		c.pushFailed.Inc()
+	}
+}
