@@ -2,7 +2,7 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 FUZZTIME ?= 20s
 
-.PHONY: build test lint tools bench fuzz
+.PHONY: build test lint tools bench bench-failover fuzz
 
 # The daemon, as one static binary.
 build:
@@ -25,7 +25,11 @@ $(LINT):
 	mv bin/golangci-lint $@
 
 bench:
-	go test -run '^$$' -bench . -benchmem ./...
+	go test -run '^$$' -bench . -benchmem ./internal/media
+
+# About twenty minutes, in network namespaces of its own.
+bench-failover: tools
+	go test -run '^$$' -bench 'Failover|NoFalseTakeover' -benchtime 1x -timeout 40m ./internal/e2e
 
 # Each fuzz target in turn, for FUZZTIME.
 fuzz:

@@ -57,6 +57,7 @@ type Config struct {
 	Loop     *loop.Loop
 	Log      *slog.Logger
 	Counters *counter.Set
+	Gate     func() bool // whether this box may still send
 }
 
 // Adapter is the terminals' side of the gateway. Its methods run on the
@@ -85,7 +86,7 @@ func Start(config Config) (*Adapter, error) {
 	}
 	dialect := &sipstack.Dialect{T1: config.T1}
 	a.stack = sipstack.New(sipstack.Config{
-		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters,
+		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate,
 		Via: func(transport string) (string, int) {
 			return a.addressFor(transport).Addr().String(), int(a.addressFor(transport).Port())
 		},

@@ -1,12 +1,9 @@
 package epoc
 
 import (
-	"encoding/json"
-
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/pocsdp"
 	"trunkgate/internal/sipstack"
 )
 
@@ -23,21 +20,6 @@ type leg struct {
 	announced bool // a trunk has said Taken, and not yet Idle
 }
 
-// storedLeg is what State returns.
-type storedLeg struct {
-	Dialog    sipstack.Dialog    `json:"dialog"` // filled in by State only
-	Ours      pocsdp.Description `json:"ours"`
-	Theirs    pocsdp.Description `json:"theirs"`
-	BehindNAT bool               `json:"behind_nat,omitempty"`
-}
-
-func (l *leg) State() json.RawMessage {
-	stored := l.storedLeg
-	stored.Dialog = l.session.Dialog
-	data, _ := json.Marshal(stored) // plain data cannot fail
-	return data
-}
-
 func (l *leg) Release(cause gateway.Cause) {
 	service := "pttRelease"
 	if l.leg.Phase == gateway.LegWaiting || l.leg.Phase == gateway.LegAsking {
@@ -50,18 +32,6 @@ func (l *leg) Release(cause gateway.Cause) {
 func (l *leg) giveUp(cause gateway.Cause) {
 	l.Release(cause)
 	l.leg.Ended(cause)
-}
-
-func (l *leg) Probe() {
-	if l.leg.Phase != gateway.LegUp {
-		return
-	}
-	l.session.Send(sip.OPTIONS, sipstack.Content{}, func(res *sip.Response) {
-		if res != nil && res.StatusCode == sip.StatusCallTransactionDoesNotExists && !l.released {
-			l.session.Forget()
-			l.leg.Forgotten()
-		}
-	})
 }
 
 func (l *leg) Answered(res *sip.Response) {

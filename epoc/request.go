@@ -65,7 +65,7 @@ func flowOf(reg gateway.Registration) sipstack.Flow {
 }
 
 func contactOf(in *sipstack.Incoming) gateway.Contact {
-	c := gateway.Contact{Transport: in.Flow.Transport, Remote: in.Flow.Remote}
+	c := gateway.Contact{Transport: in.Flow.Transport, Remote: in.Flow.Remote, Connected: in.Flow.Transport != sipstack.UDP}
 	c.URI = "sip:" + in.From().Address.User + "@" + in.Flow.Remote.String()
 	if contact := in.Contact(); contact != nil && !contact.Address.Wildcard && len(contact.Address.String()) <= 256 {
 		c.URI = contact.Address.String()

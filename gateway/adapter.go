@@ -16,6 +16,7 @@ import (
 type Access interface {
 	// Invite opens the leg and offers it to the terminal.
 	Invite(*Leg, Registration) error
+	Resumer
 	// Kick tells a terminal that its registration has been ended.
 	Kick(Registration, Cause)
 	// Outdated tells it that its configuration has changed.
@@ -28,6 +29,13 @@ type Access interface {
 	Challenge(reg Registration, by Party, c Challenge, done func(answer string, cause Cause))
 	// Regroup sets the Result of each change.
 	Regroup(Registration, []*Regrouping, func())
+}
+
+// A Resumer goes on with legs that another box had.
+type Resumer interface {
+	// Resume is given a Session's State. It opens the leg if that is up. Otherwise
+	// it tells a peer that is still waiting for an answer that the call has failed.
+	Resume(*Leg, json.RawMessage) error
 }
 
 // A Router finds the home of a user or a group.
@@ -49,6 +57,7 @@ type Home interface {
 	Codecs() []media.Codec
 	// Invite opens the leg and offers the call to the home.
 	Invite(*Leg) error
+	Resumer
 	// Register takes one step of a user's registration there, and calls done once.
 	Register(Enrolment, func(Verdict))
 	Deregister(User)
@@ -75,8 +84,8 @@ type Session interface {
 	Release(Cause)
 	// Floor passes on a notice, or to a home a request.
 	Floor(floor.Action)
-	// Probe asks whether the peer still knows the leg, and ends the leg if not.
-	Probe()
+	// Renewed says that the leg's terminal has registered again, from the same host.
+	Renewed(Registration)
 	// State returns the dialog and whatever else the adapter needs to resume the leg.
 	State() json.RawMessage
 }

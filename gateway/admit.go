@@ -159,6 +159,7 @@ func (l *Leg) enter(granted bool) {
 
 func (l *Leg) answer(granted bool) {
 	l.Phase, l.arrival = LegUp, nil
+	l.changed()
 	l.timer.Stop()
 	l.session.Answer(granted)
 }

@@ -38,7 +38,8 @@ type Call struct {
 	HomeInvolved bool            `json:"home_involved,omitempty"`
 	Declined     map[string]bool `json:"declined,omitempty"` // seats not to invite again
 	Floor        floor.State     `json:"floor"`
-	Legs         []LegState      `json:"legs"` // filled in by Gateway.Calls only
+	Legs         []LegState      `json:"-"`    // filled in by Gateway.Calls only
+	Lane         int             `json:"lane"` // of its media
 }
 
 // Listening reports whether the call is ambient listening.
@@ -70,7 +71,7 @@ func (g *Gateway) newCall(group Group, caller Party, traits Traits, priority int
 		ID: g.lastCall, Group: group, Caller: caller, Traits: traits, Priority: priority,
 		Started: g.loop.Now(), Floor: floor.New(g.config.Timers, g.loop.Now()),
 	}}
-	if traits.Broadcast {
+	if c.Lane = c.bridge.Lane(); traits.Broadcast {
 		c.Floor.Only = caller.Number
 	}
 	return c
@@ -106,6 +107,7 @@ func (c *call) establish(codec media.Codec) {
 	if !c.Established {
 		c.Codec, c.Established = codec, true
 		c.bridge.SetCodec(codec, c.Encrypted)
+		c.changed()
 		c.Floor.InactiveAt = c.g.loop.Now().Add(c.Floor.Timers.Inactivity)
 	}
 }
@@ -168,6 +170,7 @@ func (c *call) end(ending Ending) {
 	c.floorTimer.Stop()
 	c.rejoinTimer.Stop()
 	delete(c.g.calls, c.key())
+	c.changed()
 	c.bridge.SetTalker(nil, 0)
 	for _, l := range slices.Clone(c.legs) {
 		l.release(ending)

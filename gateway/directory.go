@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // The store's tables. Their records are the JSON of User and Group, and are
@@ -86,20 +87,21 @@ type Party struct {
 
 func (u User) party() Party { return Party{u.MDN, u.Name, u.ISI} }
 
-// Directory holds users and groups. It changes only by following the store,
-// so what it shows is always durable.
+// Directory holds users and groups, and is safe for concurrent use. It changes
+// by following the store, so what it shows is durable.
 type Directory struct {
-	store   Store
-	plan    Plan
-	realm   string
-	served  func(number string, address uint32) bool
-	changed func(update)
+	store Store
+	plan  Plan
+	realm string
+	core  atomic.Pointer[Gateway] // nil on a box that is not active
 
 	// editing is held from an edit's checks to its commit.
 	editing chan struct{}
 
 	mu sync.RWMutex
 	index
+	// imposed holds stuns and kills that are in force but could not be stored yet.
+	imposed map[string]State
 }
 
 type index struct {
@@ -120,8 +122,16 @@ type update struct {
 	groups []Group
 }
 
-func newDirectory(store Store, plan Plan, realm string) *Directory {
-	return &Directory{store: store, plan: plan, realm: realm, editing: make(chan struct{}, 1), index: newIndex()}
+// NewDirectory returns the directory in a store. Passwords set from now on are
+// hashed with that realm.
+func NewDirectory(store Store, plan Plan, realm string) (*Directory, error) {
+	d := &Directory{store: store, plan: plan, realm: realm, editing: make(chan struct{}, 1), index: newIndex(), imposed: map[string]State{}}
+	return d, store.Follow(d.apply)
+}
+
+func (d *Directory) served(number string, address uint32) bool {
+	g := d.core.Load()
+	return g != nil && g.router.Home(number, address) != nil
 }
 
 func (d *Directory) apply(changes []Change, whole bool) error {
@@ -139,8 +149,8 @@ func (d *Directory) apply(changes []Change, whole bool) error {
 		}
 	}
 	d.mu.Unlock()
-	if len(u.users)+len(u.groups) > 0 {
-		d.changed(u)
+	if g := d.core.Load(); g != nil && len(u.users)+len(u.groups) > 0 {
+		g.loop.Do(func() { g.enforce(u) })
 	}
 	return err
 }
@@ -218,6 +228,9 @@ func (d *Directory) User(mdn string) (User, bool) {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	u, ok := d.users[mdn]
+	if state, imposed := d.imposed[mdn]; imposed && ok {
+		u.State = state
+	}
 	return u, ok
 }
 

@@ -17,6 +17,7 @@ func (g *Gateway) enforce(u update) {
 		user, exists := g.Directory.User(old.MDN)
 		if !exists {
 			delete(g.positions, old.MDN)
+			g.replica.mark(positionsTable, old.MDN)
 		}
 		switch r := g.registrations[old.MDN]; {
 		case r == nil:

@@ -30,6 +30,7 @@ func (g *Gateway) SetWorkGroup(mdn, gdn string) Cause {
 	}
 	if r.WorkGroup != gdn {
 		r.WorkGroup = gdn
+		g.replica.mark(registrationsTable, mdn)
 		g.enrolSoon(r)
 	}
 	return Done
@@ -43,6 +44,7 @@ func (g *Gateway) reconcile(home Home, forgotten bool) {
 	for _, r := range g.registrations {
 		if g.homeOf(r.user) == home && (forgotten || !r.AtHome) {
 			r.AtHome = false
+			g.replica.mark(registrationsTable, r.MDN)
 			g.enrolSoon(r)
 		}
 	}
@@ -112,6 +114,7 @@ func (g *Gateway) enrolled(r *registration, renewals int, v Verdict) {
 	case r.renewals != renewals, v.Outcome == NoHome: // the terminal has done it itself, or the home is gone again
 	case v.Outcome == Accepted, v.Outcome == Unchecked && r.Method == ByAuC:
 		r.AtHome, r.Method = true, ByAuC
+		g.replica.mark(registrationsTable, r.MDN)
 		if ends := g.loop.Now().Add(v.Expires); ends.Before(r.Expires.Add(-2 * time.Second)) {
 			// The terminal will not refresh in time for the home's shorter term.
 			r.retry.Stop()

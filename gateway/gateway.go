@@ -25,9 +25,7 @@ type Config struct {
 	Log       *slog.Logger
 	Counters  *counter.Set
 	Media     *media.Engine
-	Store     Store
-	Plan      Plan
-	Realm     string // of digest passwords set from now on
+	Directory *Directory
 	Timers    floor.Timers
 	Audit     *audit.Log
 	Listening Listening
@@ -49,7 +47,8 @@ type Gateway struct {
 	attempts      map[attemptKey]*attempt
 	attemptRate   rate.Table[attemptKey]
 	enrolQueue    []*registration
-	departed      map[string]User // left while their home could not be told
+	departed      map[string]User        // left while their home could not be told
+	unsaved       map[string]*loop.Timer // stuns and kills that wait for the store
 	reviving      map[string]bool
 	positions     map[string]Position
 	calls         map[string]*call // by Call.key
@@ -58,15 +57,16 @@ type Gateway struct {
 	alarms        map[alarmKey]Alarm
 	lastCall      uint32
 	lastLeg       floor.Leg
+	replica       *replica
 	stopping      bool
 
 	callsStarted, callsRefused, legsFailed, registered, refused, throttled *counter.Counter
 	messagesDelivered, messagesFailed, copiesFailed, choresFailed          *counter.Counter
 }
 
-// New returns a core with the store's directory loaded. It must not be called
-// on the loop.
-func New(config Config) (*Gateway, error) {
+// New returns a core that enforces the directory until it is closed. A
+// directory has one such core at a time.
+func New(config Config) *Gateway {
 	count := config.Counters.Counter
 	g := &Gateway{
 		config: config, loop: config.Loop, log: config.Log,
@@ -76,6 +76,7 @@ func New(config Config) (*Gateway, error) {
 		attempts:      map[attemptKey]*attempt{},
 		attemptRate:   rate.Table[attemptKey]{Limit: rate.Limit{Every: time.Second, Burst: 20}, Size: maxAttempts},
 		departed:      map[string]User{},
+		unsaved:       map[string]*loop.Timer{},
 		reviving:      map[string]bool{},
 		positions:     map[string]Position{},
 		calls:         map[string]*call{},
@@ -96,10 +97,10 @@ func New(config Config) (*Gateway, error) {
 		choresFailed:      count("store_failures"),
 	}
 	go g.runChores()
-	g.Directory = newDirectory(config.Store, config.Plan, config.Realm)
-	g.Directory.served = func(number string, address uint32) bool { return g.router.Home(number, address) != nil }
-	g.Directory.changed = func(u update) { g.loop.Do(func() { g.enforce(u) }) }
-	return g, config.Store.Follow(g.Directory.apply)
+	g.replica = newReplica(g)
+	g.Directory = config.Directory
+	g.Directory.core.Store(g)
+	return g
 }
 
 // SetAccess names the adapter that serves terminals. Call it before any traffic.

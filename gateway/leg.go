@@ -33,8 +33,9 @@ type Terms struct {
 
 // LegState is a leg, as plain data.
 type LegState struct {
-	ID    floor.Leg `json:"id"`
-	Phase Phase     `json:"phase"`
+	ID     floor.Leg `json:"id"`
+	CallID uint32    `json:"call"`
+	Phase  Phase     `json:"phase"`
 	// Party is the terminal, or a relay's present speaker. On a leg to a home
 	// it is the user on whose behalf we invited that.
 	Party
@@ -44,7 +45,7 @@ type LegState struct {
 	WantsFloor bool   `json:"wants_floor,omitempty"` // asked for it in setting up
 	Declarer   string `json:"declarer,omitempty"`    // the user on it who declared an emergency
 
-	// These are filled in by Gateway.Calls only.
+	// These are filled in only in copies.
 	Media   media.State     `json:"media"`
 	Session json.RawMessage `json:"session"`
 }
@@ -65,7 +66,7 @@ type Leg struct {
 // newLeg returns a leg for a user, or for the home if r is nil.
 func (c *call) newLeg(phase Phase, r *registration) *Leg {
 	c.g.lastLeg++
-	l := &Leg{call: c, LegState: LegState{ID: c.g.lastLeg, Phase: phase}}
+	l := &Leg{call: c, LegState: LegState{ID: c.g.lastLeg, CallID: c.ID, Phase: phase}}
 	switch {
 	case r == nil:
 		l.Home = c.home.Name()
@@ -81,7 +82,11 @@ func (c *call) attach(l *Leg) {
 	if c.legs = append(c.legs, l); l.reg != nil {
 		l.reg.legs = append(l.reg.legs, l)
 	}
-	l.timer = c.g.loop.After(setupTime, func() { l.release(Ending{CauseNoAnswer, l.side()}) })
+	if l.Phase != LegUp {
+		l.timer = c.g.loop.After(setupTime, func() { l.release(Ending{CauseNoAnswer, l.side()}) })
+		c.changed()
+		l.changed()
+	}
 }
 
 func (l *Leg) state() LegState {
@@ -96,10 +101,13 @@ func (l *Leg) Call() *Call { return &l.call.Call }
 // Stream returns the leg's media.
 func (l *Leg) Stream() *media.Stream { return l.stream }
 
-// Open gives a leg that is going out its session and its media.
+// Open gives a leg its session and its media: the media that it had, if it is being resumed.
 func (l *Leg) Open(session Session, config media.StreamConfig) (err error) {
-	l.session = session
-	l.stream, err = l.call.bridge.Open(config)
+	if l.session, config.Changed = session, l.changed; l.Media.Port != 0 {
+		l.stream, err = l.call.bridge.Resume(config, l.Media)
+	} else {
+		l.stream, err = l.call.bridge.Open(config)
+	}
 	return err
 }
 
@@ -107,6 +115,7 @@ func (l *Leg) Open(session Session, config media.StreamConfig) (err error) {
 func (l *Leg) Answered(terms Terms) {
 	if !l.gone {
 		l.Phase, l.Terms = LegUp, terms
+		l.changed()
 		if l.timer.Stop(); l.call.Listening() {
 			l.call.openMicrophone(l)
 		}
@@ -164,6 +173,7 @@ func (l *Leg) replace() {
 func (l *Leg) detach() {
 	c := l.call
 	l.gone = true
+	l.changed()
 	l.timer.Stop()
 	l.stream.Close()
 	is := func(other *Leg) bool { return other == l }

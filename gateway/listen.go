@@ -72,6 +72,8 @@ func (c *call) listenedEnough() { c.end(Ending{CauseInactive, SideGateway}) }
 // openMicrophone lets the terminal's voice through for good: there is no floor.
 func (c *call) openMicrophone(terminal *Leg) {
 	c.trunk.session.Floor(floor.Action{Kind: floor.Taken, Claim: floor.Claim{Talker: c.Target.on(terminal)}})
-	c.trunk.answer(false)
+	if c.trunk.Phase != LegUp {
+		c.trunk.answer(false)
+	}
 	c.bridge.SetTalker(terminal.stream, 0)
 }

@@ -8,7 +8,11 @@ import (
 	"trunkgate/internal/rate"
 )
 
-var reportLimit = rate.Limit{Every: 100 * time.Millisecond, Burst: 100}
+var (
+	reportLimit = rate.Limit{Every: 100 * time.Millisecond, Burst: 100}
+	// saveLimit bounds how often a user's position is replicated.
+	saveLimit = rate.Limit{Every: 30 * time.Second, Burst: 3}
+)
 
 // A Position is a user's latest report.
 type Position struct {
@@ -35,7 +39,9 @@ func (g *Gateway) Report(mdn string, from netip.Addr, fix position.Fix) bool {
 	if r == nil || r.Contact.Remote.Addr() != from || r.user.NoLocation || !r.reports.Take(reportLimit, 1, g.loop.Now()) {
 		return false
 	}
-	g.positions[mdn] = Position{fix, g.loop.Now()}
+	if g.positions[mdn] = (Position{fix, g.loop.Now()}); r.savedReports.Take(saveLimit, 1, g.loop.Now()) {
+		g.replica.mark(positionsTable, mdn)
+	}
 	if home := g.homeOf(r.user); home != nil {
 		home.Report(r.user.party(), fix)
 	}

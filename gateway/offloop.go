@@ -49,6 +49,11 @@ func (g *Gateway) runChores() {
 
 // Close finishes writing. Call it off the loop, after that has stopped.
 func (g *Gateway) Close() {
+	g.Directory.core.CompareAndSwap(g, nil)
+	for mdn := range g.unsaved {
+		g.Directory.impose(mdn, Active, false)
+	}
+	g.replica.close()
 	close(g.chores)
 	<-g.choresDone
 }

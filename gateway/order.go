@@ -3,7 +3,10 @@ package gateway
 import (
 	"context"
 	"slices"
+	"time"
 )
+
+const storeRetry = 2 * time.Second
 
 // State is whether a user may use the service (YJ/T 43.2 9.2.10).
 type State string
@@ -51,15 +54,7 @@ func (g *Gateway) Obey(mdn string, o Order, done func(Cause)) {
 	case user.State == Killed && o.State != Killed:
 		finish(CauseBarred)
 	case o.State != Active:
-		g.setState(mdn, o.State, func(stored bool) {
-			tell(func(cause Cause) {
-				if !stored { // at least end what it is doing now
-					g.Kick(mdn, CauseBarred)
-					cause = CauseAbnormal
-				}
-				finish(cause)
-			})
-		})
+		g.setState(mdn, o.State, func() { tell(finish) })
 	default:
 		g.revive(mdn, tell, finish)
 	}
@@ -74,17 +69,16 @@ func (g *Gateway) revive(mdn string, tell func(func(Cause)), finish func(Cause))
 			finish(cause)
 			return
 		}
-		g.setState(mdn, Active, func(stored bool) {
-			if !stored {
-				cause = CauseAbnormal
-			}
-			finish(cause)
-		})
+		g.setState(mdn, Active, func() { finish(cause) })
 	})
 }
 
-func (g *Gateway) setState(mdn string, state State, done func(stored bool)) {
+// setState stores a state and then calls done. If the store cannot take it, as
+// in a pair that has lost a box, it is put in force at once and stored later.
+func (g *Gateway) setState(mdn string, state State, done func()) {
 	delete(g.reviving, mdn)
+	g.unsaved[mdn].Stop()
+	delete(g.unsaved, mdn)
 	g.offLoop(func(ctx context.Context) error {
 		return g.Directory.amend(ctx, mdn, func(u *User) []Change {
 			if u.State != Killed {
@@ -92,7 +86,26 @@ func (g *Gateway) setState(mdn string, state State, done func(stored bool)) {
 			}
 			return nil
 		})
-	}, func(err error) { done(err == nil) })
+	}, func(err error) {
+		user, known := g.Directory.User(mdn)
+		if user.State == Killed {
+			state = Killed
+		}
+		g.Directory.impose(mdn, state, err != nil && known)
+		if g.unsaved[mdn].Stop(); err != nil && known {
+			g.unsaved[mdn] = g.loop.After(storeRetry, func() { g.setState(mdn, state, func() {}) })
+		}
+		g.enforce(update{users: []User{user}})
+		done()
+	})
+}
+
+func (d *Directory) impose(mdn string, state State, unstored bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if delete(d.imposed, mdn); unstored {
+		d.imposed[mdn] = state
+	}
 }
 
 // Challenge relays a home's own authentication of a terminal (YJ/T 43.2 9.2.9).

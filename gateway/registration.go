@@ -24,6 +24,7 @@ type Contact struct {
 	Transport string         `json:"transport"`
 	Remote    netip.AddrPort `json:"remote"` // as seen, not as claimed
 	URI       string         `json:"uri"`
+	Connected bool           `json:"connected,omitempty"` // by a connection, which no other box can take over
 	BehindNAT bool           `json:"behind_nat,omitempty"`
 }
 
@@ -48,19 +49,20 @@ type Registration struct {
 	Version   string    `json:"version,omitempty"`
 	Since     time.Time `json:"since"`
 	Expires   time.Time `json:"expires"`
-	// Lapses is when missing heartbeats end it. It is zero until the first one.
-	Lapses time.Time `json:"lapses,omitzero"`
+	// Patience is how long it may go without a heartbeat. It is zero until the first one.
+	Patience time.Duration `json:"patience,omitempty"`
 }
 
 type registration struct {
 	Registration
-	user                 User
-	legs                 []*Leg // its own, not its relay's
-	timer, notice, retry *loop.Timer
-	messages, reports    rate.Bucket
+	user                            User
+	legs                            []*Leg // its own, not its relay's
+	timer, notice, retry            *loop.Timer
+	messages, reports, savedReports rate.Bucket
 
 	renewals                      int // how often the terminal has registered; it outdates an enrolment under way
 	queued, enrolling, enrolAgain bool
+	stranded                      bool // it was on a connection to another box
 }
 
 // Registration returns a user's registration.
@@ -95,7 +97,11 @@ func (g *Gateway) Bind(reg Registration) {
 	g.registered.Inc()
 	delete(g.departed, reg.MDN)
 	r := g.registrations[reg.MDN]
-	if r != nil && r.Contact.key() != reg.Contact.key() {
+	if r != nil && r.stranded && r.Device == reg.Device && r.Contact.Remote.Addr() == reg.Contact.Remote.Addr() {
+		// Its connection went with the other box, but its calls have gone on.
+		removeFrom(g.byContact, r.Contact.key(), r.MDN)
+		addTo(g.byContact, reg.Contact.key(), r.MDN)
+	} else if r != nil && r.Contact.key() != reg.Contact.key() {
 		// Either the terminal has moved, and nobody is left to hear this, or
 		// another has its number, and it must not register again in turn.
 		if r.Device != reg.Device {
@@ -111,25 +117,40 @@ func (g *Gateway) Bind(reg Registration) {
 		g.log.Info("registered", "mdn", reg.MDN, "from", reg.Contact.Remote, "method", reg.Method)
 	} else {
 		reg.Since = r.Since
-		for _, l := range r.legs { // it may have restarted and forgotten them
-			l.session.Probe()
-		}
+		g.renewLegs(r, reg)
 	}
 	if reg.AtHome = reg.Method == ByAuC; !user.InGroup(reg.WorkGroup) {
 		reg.WorkGroup = ""
 	}
-	r.Registration, r.user = reg, user
+	r.Registration, r.user, r.stranded = reg, user, false
+	g.replica.mark(registrationsTable, r.MDN)
 	r.renewals++
 	r.retry.Stop()
 	g.watch(r)
 	g.offerCalls(r, nil)
 }
 
+func (g *Gateway) renewLegs(r *registration, reg Registration) {
+	legs := slices.Clone(r.legs)
+	for _, gdn := range r.user.AllGroups() {
+		if c := g.calls[gdn]; c != nil && r.stranded && r.Relay != "" && r.legIn(c) != nil {
+			legs = append(legs, r.legIn(c))
+		}
+	}
+	for _, l := range legs {
+		l.session.Renewed(reg)
+		l.changed()
+	}
+}
+
 // Heartbeat notes that a registered terminal is alive, and gives it that long
 // to show it again.
 func (g *Gateway) Heartbeat(mdn string, patience time.Duration) {
 	if r := g.registrations[mdn]; r != nil {
-		r.Lapses = g.loop.Now().Add(patience)
+		if r.Patience != patience { // the heartbeats themselves are not worth replicating
+			r.Patience = patience
+			g.replica.mark(registrationsTable, mdn)
+		}
 		g.watch(r)
 		g.offerCalls(r, nil)
 	}
@@ -137,8 +158,8 @@ func (g *Gateway) Heartbeat(mdn string, patience time.Duration) {
 
 func (g *Gateway) watch(r *registration) {
 	due := r.Expires
-	if !r.Lapses.IsZero() && r.Lapses.Before(due) {
-		due = r.Lapses
+	if lapses := g.loop.Now().Add(r.Patience); r.Patience > 0 && lapses.Before(due) {
+		due = lapses
 	}
 	r.timer.Stop()
 	r.timer = g.loop.At(due, func() { g.Deregister(r.MDN, Ending{CauseNoAnswer, SideTerminal}) })
@@ -174,6 +195,7 @@ func (g *Gateway) unbind(r *registration, ending Ending) {
 	r.notice.Stop()
 	r.retry.Stop()
 	delete(g.registrations, r.MDN)
+	g.replica.mark(registrationsTable, r.MDN)
 	removeFrom(g.byContact, r.Contact.key(), r.MDN)
 	for _, l := range slices.Clone(r.legs) {
 		l.release(Ending{CauseDeregistered, ending.Side})

@@ -62,6 +62,7 @@ func (l *Leg) SetSpeaker(mdn string) Cause {
 		l.call.act(l.call.Floor.Leave(l.ID, l.call.g.loop.Now()))
 	}
 	l.Party = r.user.party()
+	l.changed()
 	return Done
 }
 
@@ -95,6 +96,7 @@ func (g *Gateway) reviewRelay(r *registration, groups []string, ending Ending) {
 			}
 			c.act(c.Floor.Leave(l.ID, g.loop.Now()))
 			l.Party = Party{}
+			l.changed()
 		}
 	}
 }

@@ -20,6 +20,9 @@ type Store interface {
 	Commit(context.Context, []Change) error
 	// Sync returns once the follower has seen every earlier commit.
 	Sync(context.Context) error
+	// Records returns a copy of one table. Like the rest, it may wait for the
+	// follower, and so must not be called on the loop.
+	Records(table string) map[string]json.RawMessage
 	// Follow gives apply the whole content, and then each commit in order.
 	// whole marks changes that replace everything seen before.
 	Follow(apply func(changes []Change, whole bool) error) error

@@ -81,6 +81,7 @@ func (c *call) act(actions []floor.Action) {
 			}
 		}
 	}
+	c.changed()
 	c.floorTimer.Stop()
 	if due := c.Floor.Deadline(c.g.loop.Now()); !due.IsZero() && c.Established && !c.over {
 		c.floorTimer = c.g.loop.At(due, func() {

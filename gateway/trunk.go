@@ -81,6 +81,7 @@ func (l *Leg) HomeAnswered(codec media.Codec, granted bool) {
 		return
 	}
 	l.Phase, c.rejoins = LegUp, 0
+	l.changed()
 	l.timer.Stop()
 	c.establish(codec)
 	c.useHome(l)

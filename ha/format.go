@@ -81,7 +81,7 @@ func readSnapshot(r io.Reader) ([]gateway.Change, error) {
 	if err := decoder.Decode(&header); err != nil {
 		return nil, fmt.Errorf("a snapshot is damaged: %w", err)
 	}
-	if err := checkFormat("a snapshot", header.Format); err != nil {
+	if err := checkFormat("the copy", header.Format); err != nil {
 		return nil, err
 	}
 	var records []gateway.Change

@@ -4,71 +4,118 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"maps"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
 	"trunkgate/gateway"
 )
 
-type recordKey struct{ table, key string }
+type tables map[string]map[string]json.RawMessage
+
+func (t tables) content() []gateway.Change {
+	var changes []gateway.Change
+	for table, records := range t {
+		for key, value := range records {
+			changes = append(changes, gateway.Change{Table: table, Key: key, Value: value})
+		}
+	}
+	return changes
+}
 
 // machine is the Raft state machine: tables of records whose meaning is the core's.
 type machine struct {
 	mu       sync.Mutex
-	records  map[recordKey]json.RawMessage
+	tables   tables
 	follower func([]gateway.Change, bool) error
+	// assumed, if set, is shown in place of tables until Raft has caught up with it.
+	assumed tables
 	// failed stops the machine at the first thing that it cannot read. Going
 	// on, or taking a snapshot, would lose that data for good.
-	failed error
+	failed atomic.Pointer[error]
 }
 
-func newMachine() *machine { return &machine{records: map[recordKey]json.RawMessage{}} }
+func newMachine() *machine { return &machine{tables: tables{}} }
 
 func (m *machine) failure() error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.failed
+	if err := m.failed.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (m *machine) fail(err error) error {
+	if err != nil {
+		m.failed.CompareAndSwap(nil, &err)
+	}
+	return m.failure()
+}
+
+func (m *machine) tell(changes []gateway.Change, whole bool) error {
+	if m.follower == nil {
+		return nil
+	}
+	return m.fail(m.follower(changes, whole))
 }
 
 func (m *machine) follow(follower func([]gateway.Change, bool) error) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.follower = follower
-	return follower(m.content(), true)
+	return m.tell(m.tables.content(), true)
 }
 
-func (m *machine) content() []gateway.Change {
-	changes := make([]gateway.Change, 0, len(m.records))
-	for key, value := range m.records {
-		changes = append(changes, gateway.Change{Table: key.table, Key: key.key, Value: value})
+func (m *machine) table(name string) map[string]json.RawMessage {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.assumed != nil {
+		return maps.Clone(m.assumed[name])
 	}
-	return changes
+	return maps.Clone(m.tables[name])
+}
+
+// assume shows content that Raft cannot confirm for want of a quorum.
+func (m *machine) assume(t tables) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.assumed = t
+	return m.tell(t.content(), true)
+}
+
+// confirm goes back to what Raft has applied.
+func (m *machine) confirm() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.assumed == nil {
+		return nil
+	}
+	m.assumed = nil
+	return m.tell(m.tables.content(), true)
 }
 
 func (m *machine) change(changes []gateway.Change, whole bool, err error) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.failed == nil {
-		m.failed = err
-	}
-	if m.failed != nil {
-		return m.failed
+	if err = m.fail(err); err != nil {
+		return err
 	}
 	if whole {
-		clear(m.records)
+		clear(m.tables)
 	}
 	for _, c := range changes {
-		if key := (recordKey{c.Table, c.Key}); len(c.Value) == 0 {
-			delete(m.records, key)
-		} else {
-			m.records[key] = c.Value
+		if m.tables[c.Table] == nil {
+			m.tables[c.Table] = map[string]json.RawMessage{}
+		}
+		if m.tables[c.Table][c.Key] = c.Value; len(c.Value) == 0 {
+			delete(m.tables[c.Table], c.Key)
 		}
 	}
-	if m.follower != nil {
-		m.failed = m.follower(changes, whole)
+	if m.assumed != nil {
+		return nil
 	}
-	return m.failed
+	return m.tell(changes, whole)
 }
 
 func (m *machine) Apply(log *raft.Log) any {
@@ -84,7 +131,7 @@ func (m *machine) Restore(snapshot io.ReadCloser) error {
 func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return snapshot(m.content()), m.failed
+	return snapshot(m.tables.content()), m.failure()
 }
 
 // A snapshot shares the machine's values, which are replaced but never changed.

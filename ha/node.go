@@ -1,5 +1,10 @@
-// Package ha keeps the gateway's durable state in a Raft log on bbolt. A box
-// on its own is a cluster with one voter.
+// Package ha keeps the gateway's state in a Raft log on bbolt, and decides which
+// box of a pair is active. A box on its own is a cluster with one voter.
+//
+// Two mechanisms share the work. A lease, granted by a majority over a link
+// that never touches the disk, says which box may send. Raft says what is
+// stored, and its leadership is made to follow the lease. So a slow disk or a
+// Raft election costs no voice.
 package ha
 
 import (
@@ -7,161 +12,151 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
-	bberrors "go.etcd.io/bbolt/errors"
-
-	"trunkgate/gateway"
 )
 
 // soloID is the Raft name of a box that has no ha section.
 const soloID = "solo"
 
-// Config describes a node.
-type Config struct {
-	Dir string // which must exist
-	Log *slog.Logger
-}
-
 // A Node is this box's member of the cluster. It is a gateway.Store, and is
 // safe for concurrent use.
 type Node struct {
-	raft    *raft.Raft
-	db      *raftboltdb.BoltStore
-	machine *machine
-	// unsure is set while the log may hold a commit that the machine has not seen.
-	unsure atomic.Bool
+	config    Config
+	log       *slog.Logger
+	disk      *disk
+	snapshots raft.SnapshotStore
+	machine   *machine
+	raft      atomic.Pointer[raft.Raft] // nil until the member belongs to a cluster
+	cluster   *cluster                  // nil on a box of its own
+	workers   sync.WaitGroup
+
+	// doubts is not zero while the log may hold a commit that the machine has not seen.
+	doubts atomic.Uint64
+	raised struct {
+		sync.Mutex
+		at map[alarmKey]time.Time
+	}
 }
 
-// Open starts the node, and returns once all that was stored has been read.
+// Open opens the store. A box on its own has read all of it on return; a
+// member of a cluster does nothing more until Run.
 func Open(ctx context.Context, config Config) (*Node, error) {
-	path := filepath.Join(config.Dir, "raft.db")
-	db, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: time.Second}})
-	if errors.Is(err, bberrors.ErrTimeout) {
-		return nil, fmt.Errorf("another trunkgate is already using %s", config.Dir)
+	d, err := openDisk(config.Dir)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{config: config, log: config.Log, disk: d, machine: newMachine()}
+	n.doubts.Add(1)
+	n.raised.at = map[alarmKey]time.Time{}
+	if n.snapshots, err = raft.NewFileSnapshotStoreWithLogger(config.Dir, 2, n.raftLogger()); err == nil {
+		if config.Cluster == nil {
+			err = n.openSolo(ctx)
+		} else {
+			n.cluster, err = newCluster(n)
+		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, errors.Join(err, n.Close())
 	}
-	n := &Node{db: db, machine: newMachine()}
-	n.unsure.Store(true)
-	if err = stampFormat(db); err == nil {
-		err = n.start(ctx, config)
-	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), n.Close())
-	}
+	n.workers.Go(d.probe)
+	n.workers.Go(n.watchAlarms)
 	return n, nil
 }
 
-func (n *Node) start(ctx context.Context, config Config) error {
+func (n *Node) raftSettings(id string) *raft.Config {
 	settings := raft.DefaultConfig()
-	settings.LocalID = soloID
-	settings.Logger = hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: raftLog{config.Log}, DisableTime: true})
+	settings.LocalID, settings.Logger = raft.ServerID(id), n.raftLogger()
+	settings.LeaderLeaseTimeout, settings.CommitTimeout, settings.BatchApplyCh = time.Second, 20*time.Millisecond, true
+	settings.SnapshotInterval, settings.SnapshotThreshold, settings.TrailingLogs = 5*time.Second, 2048, 1024
+	return settings
+}
+
+func (n *Node) openSolo(ctx context.Context) error {
+	if n.disk.text(clusterKey) != "" {
+		return fmt.Errorf("%s belongs to a member of a pair, and the configuration has no ha section; to run one box alone, restore a backup into a new data_dir", n.config.Dir)
+	}
+	settings := n.raftSettings(soloID)
 	// With one voter these only set how soon it elects itself.
 	settings.HeartbeatTimeout, settings.ElectionTimeout, settings.LeaderLeaseTimeout = 50*time.Millisecond, 50*time.Millisecond, 50*time.Millisecond
-	snapshots, err := raft.NewFileSnapshotStoreWithLogger(config.Dir, 2, settings.Logger)
-	if err != nil {
-		return err
-	}
 	address, transport := raft.NewInmemTransport(soloID)
-	if err = bootstrap(n.db, snapshots, func() error {
-		return raft.BootstrapCluster(settings, n.db, n.db, snapshots, transport, raft.Configuration{Servers: []raft.Server{{ID: soloID, Address: address}}})
-	}); err != nil {
+	// Raft writes the first term and then the first entry, and would never
+	// recover from a crash between the two.
+	if last, err := n.disk.LastIndex(); err != nil {
+		return err
+	} else if taken, _ := n.snapshots.List(); last == 0 && len(taken) == 0 {
+		servers := raft.Configuration{Servers: []raft.Server{{ID: soloID, Address: address}}}
+		if err = errors.Join(n.wipe(), raft.BootstrapCluster(settings, n.disk.BoltStore, n.disk.BoltStore, n.snapshots, transport, servers)); err != nil {
+			return err
+		}
+	}
+	if err := n.startRaft(settings, transport); err != nil {
 		return err
 	}
-	if n.raft, err = raft.NewRaft(settings, n.machine, n.db, n.db, snapshots, transport); err != nil {
-		return errors.Join(err, n.machine.failure())
-	}
-	for !n.Leading() {
-		select {
-		case <-ctx.Done():
-			return fmt.Errorf("the store did not come up: %w", ctx.Err())
-		case <-time.After(5 * time.Millisecond):
+	for !n.leading() {
+		if fault := n.disk.fault(); fault != nil || !pause(ctx.Done(), 5*time.Millisecond) {
+			return fmt.Errorf("the store in %s did not come up: %w", n.config.Dir, errors.Join(fault, ctx.Err()))
 		}
 	}
 	return n.Sync(ctx)
 }
 
-// bootstrap forms the cluster if the log is empty. Raft writes the first term
-// and then the first entry, and would never recover from a crash between the two.
-func bootstrap(db *raftboltdb.BoltStore, snapshots raft.SnapshotStore, form func() error) error {
-	last, errLog := db.LastIndex()
-	taken, errSnapshots := snapshots.List()
-	if err := errors.Join(errLog, errSnapshots); err != nil || last > 0 || len(taken) > 0 {
-		return err
-	}
-	if err := db.SetUint64([]byte("CurrentTerm"), 0); err != nil {
-		return err
-	}
-	return form()
-}
-
-// Leading reports whether this node can commit.
-func (n *Node) Leading() bool { return n.raft.State() == raft.Leader }
-
-// Commit is part of gateway.Store.
-func (n *Node) Commit(ctx context.Context, changes []gateway.Change) error {
-	entry, err := encodeEntry(changes)
+func (n *Node) startRaft(settings *raft.Config, transport raft.Transport) error {
+	logs, err := raft.NewLogCache(128, n.disk)
 	if err != nil {
 		return err
 	}
-	if err = n.await(ctx, n.raft.Apply(entry, time.Second)); err != nil {
-		n.unsure.Store(true)
-		return fmt.Errorf("the change is not confirmed as stored: %w", err)
+	r, err := raft.NewRaft(settings, n.machine, logs, n.disk, n.snapshots, transport)
+	if err != nil {
+		return errors.Join(err, n.machine.failure())
 	}
+	n.raft.Store(r)
 	return nil
 }
 
-// Sync is part of gateway.Store.
-func (n *Node) Sync(ctx context.Context) error {
-	if !n.unsure.Swap(false) {
-		return nil
+func (n *Node) leading() bool {
+	r := n.raft.Load()
+	return r != nil && r.State() == raft.Leader
+}
+
+// Run has start called whenever this box becomes active, and the service closed
+// when it ceases to be. On a box of its own, it returns start's error.
+func (n *Node) Run(start func(Tenure) (Service, error)) error {
+	if n.cluster != nil {
+		return n.cluster.run(start)
 	}
-	err := n.await(ctx, n.raft.Barrier(time.Second))
-	if err != nil {
-		n.unsure.Store(true)
-	}
+	_, err := start(Tenure{Gate: func() bool { return true }, Announce: func() {}})
 	return err
-}
-
-// Follow is part of gateway.Store.
-func (n *Node) Follow(apply func(changes []gateway.Change, whole bool) error) error {
-	return n.machine.follow(apply)
-}
-
-// await gives up with the context, since a future waits as long as a hung disk does.
-func (n *Node) await(ctx context.Context, future raft.Future) error {
-	done := make(chan error, 1)
-	go func() { done <- future.Error() }()
-	select {
-	case err := <-done:
-		return errors.Join(err, n.machine.failure())
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }
 
 // Close stops the node.
 func (n *Node) Close() error {
-	var err error
-	if n.raft != nil {
-		err = n.raft.Shutdown().Error()
+	if n.cluster != nil {
+		n.cluster.close()
 	}
-	return errors.Join(err, n.db.Close())
+	close(n.disk.closed)
+	var err error
+	if r := n.raft.Load(); r != nil {
+		err = r.Shutdown().Error()
+	}
+	n.workers.Wait()
+	return errors.Join(err, n.disk.Close())
 }
 
-// raftLog puts Raft's lines into the daemon's log.
+func (n *Node) raftLogger() hclog.Logger {
+	return hclog.New(&hclog.LoggerOptions{Level: hclog.Warn, Output: raftLog{n.log}, DisableTime: true})
+}
+
+// raftLog puts Raft's lines into the daemon's log. They repeat for as long as
+// a member is away, and the alarms say the same once, so they are for debugging.
 type raftLog struct{ log *slog.Logger }
 
 func (l raftLog) Write(line []byte) (int, error) {
-	l.log.Error("raft", "detail", strings.TrimSpace(strings.TrimPrefix(string(line), "[ERROR]")))
+	l.log.Debug("raft", "detail", strings.TrimSpace(string(line)))
 	return len(line), nil
 }

@@ -12,6 +12,7 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/counter"
 )
 
 func must[T any](value T, err error) T {
@@ -30,7 +31,7 @@ func set(key, value string) gateway.Change {
 }
 
 func open(t *testing.T, dir string) (*Node, error) {
-	return Open(t.Context(), Config{Dir: dir, Log: slog.New(slog.DiscardHandler)})
+	return Open(t.Context(), Config{Dir: dir, Log: slog.New(slog.DiscardHandler), Counters: new(counter.Set)})
 }
 
 func content(n *Node) string {
@@ -48,7 +49,7 @@ func TestASnapshotAndTheLogAfterItAreBothRead(t *testing.T) {
 	dir := t.TempDir()
 	n := must(open(t, dir))
 	check(n.Commit(t.Context(), []gateway.Change{set("a", "1"), set("b", "2")}))
-	check(n.raft.Snapshot().Error())
+	check(n.raft.Load().Snapshot().Error())
 	check(n.Commit(t.Context(), []gateway.Change{set("a", ""), set("c", "3")}))
 	check(n.Close())
 	n = must(open(t, dir))

@@ -1,7 +1,6 @@
 package pdt
 
 import (
-	"encoding/json"
 	"strconv"
 
 	"github.com/emiago/sipgo/sip"
@@ -133,20 +132,6 @@ func (l *leg) Answer(granted bool) {
 func (l *leg) Release(cause gateway.Cause) {
 	l.stopTimers()
 	l.session.Hangup(l.core.explain(cause))
-}
-
-// Probe has nothing to do: the link's heartbeat watches a core.
-func (l *leg) Probe() {}
-
-// storedLeg is what State returns.
-type storedLeg struct {
-	Dialog      sipstack.Dialog `json:"dialog"`
-	PayloadType uint8           `json:"payload_type"`
-}
-
-func (l *leg) State() json.RawMessage {
-	data, _ := json.Marshal(storedLeg{l.session.Dialog, l.payloadType}) // plain data cannot fail
-	return data
 }
 
 func (l *leg) stopTimers() {

@@ -84,7 +84,5 @@ func (c *core) Report(who gateway.Party, fix position.Fix) {
 		dialled, _ := numbering.Plan{}.Number(who.Address, false)
 		number = cmp.Or(dialled, number)
 	}
-	if _, err := c.conn.WriteToUDPAddrPort(position.EncodePush(number, fix, order), c.settings.LocationAddress); err != nil {
-		c.pushFailed.Inc()
-	}
+	c.stack.SendRaw(sipstack.Flow{Transport: sipstack.UDP, Remote: c.settings.LocationAddress}, position.EncodePush(number, fix, order))
 }

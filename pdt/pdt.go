@@ -60,6 +60,7 @@ type Config struct {
 	Loop     *loop.Loop
 	Log      *slog.Logger
 	Counters *counter.Set
+	Gate     func() bool // whether this box may still send
 }
 
 // Adapter is the PT side of the gateway. Its methods run on the control loop
@@ -67,13 +68,12 @@ type Config struct {
 type Adapter struct {
 	config    Config
 	stack     *sipstack.Stack
-	conn      sipstack.PacketConn
 	local     netip.AddrPort
 	cores     []*core
 	byAddress map[netip.AddrPort]*core
 	byArea    map[int]*core
 
-	badFloor, floorTimeouts, pushFailed *counter.Counter
+	badFloor, floorTimeouts *counter.Counter
 }
 
 // Start opens the socket and begins the heartbeats.
@@ -83,11 +83,10 @@ func Start(config Config) (*Adapter, error) {
 		return nil, fmt.Errorf("pdt.listen: %w", err)
 	}
 	a := &Adapter{
-		config: config, conn: conn, local: netip.MustParseAddrPort(conn.LocalAddr().String()),
+		config: config, local: netip.MustParseAddrPort(conn.LocalAddr().String()),
 		byAddress: map[netip.AddrPort]*core{}, byArea: map[int]*core{},
 		badFloor:      config.Counters.Counter("pdt_dropped_bad_floor"),
 		floorTimeouts: config.Counters.Counter("pdt_floor_timeouts"),
-		pushFailed:    config.Counters.Counter("pdt_location_failures"),
 	}
 	if a.local.Addr().IsUnspecified() {
 		a.local = netip.AddrPortFrom(config.MediaPublic, a.local.Port())
@@ -100,7 +99,7 @@ func Start(config Config) (*Adapter, error) {
 		}
 	}
 	a.stack = sipstack.New(sipstack.Config{
-		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters,
+		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate,
 		Via: func(string) (string, int) { return config.Node, 0 },
 		Dialect: func(from netip.AddrPort) *sipstack.Dialect {
 			if c := a.byAddress[from]; c != nil {

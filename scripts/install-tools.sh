@@ -3,7 +3,8 @@
 set -eu
 
 missing=
-for pair in gcc:gcc tshark:tshark sipp:sip-tester; do
+PATH=$PATH:/usr/sbin:/sbin
+for pair in gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables; do
 	command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 [ -n "$missing" ] || exit 0

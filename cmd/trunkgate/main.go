@@ -33,6 +33,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Commands: []*cli.Command{
 			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(),
 			registrationCommand(), callCommand(), floorCommand(), messageCommand(), alarmCommand(), auditCommand(),
+			haCommand(), backupCommand(), restoreCommand(),
 		},
 		Flags:  []cli.Flag{configFlag()},
 		Reader: stdin, Writer: stdout, ErrWriter: stderr,

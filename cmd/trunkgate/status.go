@@ -25,6 +25,9 @@ func statusRows(s admin.Status) [][]string {
 		{"users", fmt.Sprintf("%d, %d registered", s.Users, s.Registrations)}, {"groups", number(s.Groups)},
 		{"calls", fmt.Sprintf("%d, with %d legs", s.Calls, s.Legs)}, {"alarms", number(s.Alarms)},
 	}
+	if s.ReadOnly != "" {
+		rows = append(rows, []string{"provisioning", "read-only: " + s.ReadOnly})
+	}
 	for _, key := range slices.Sorted(maps.Keys(s.Listening)) {
 		rows = append(rows, []string{key, s.Listening[key].String()})
 	}

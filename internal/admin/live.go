@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/audit"
 )
 
 const (
@@ -126,7 +125,6 @@ func (a *API) liveRoutes(mux *http.ServeMux) {
 	})
 	a.action(mux, "DELETE /v1/calls/{subject}", "release_call", g.ReleaseCall)
 	a.action(mux, "DELETE /v1/calls/{subject}/floor", "release_floor", g.FreeFloor)
-	route(mux, "GET /v1/audit", func(*http.Request, None) ([]audit.Entry, error) { return a.Audit.Latest(auditEntries) })
 }
 
 // action routes an operator's act on one thing, and records it if it was done.

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/audit"
 	"trunkgate/internal/loop"
 )
 
@@ -18,43 +17,23 @@ const (
 	requestTime = 50 * time.Second // longer than a message can take
 )
 
-var errStopping = errors.New("the daemon is stopping")
+var errStopping = errors.New("this box has stopped serving; try again")
 
-// API serves the daemon's state.
+// API serves the state of a box while it is active.
 type API struct {
 	Gateway *gateway.Gateway
 	Loop    *loop.Loop
-	Audit   *audit.Log
-	Status  func() Status
-	Ready   func() bool
+	DataDir string
 }
 
-// Probes returns the routes that need no login.
-func (a *API) Probes() *http.ServeMux {
-	mux := http.NewServeMux()
-	probe := func(path string, ok func() bool) {
-		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
-			if !ok() {
-				http.Error(w, "no", http.StatusServiceUnavailable)
-				return
-			}
-			_, _ = io.WriteString(w, "ok\n")
-		})
-	}
-	probe("/healthz", func() bool { return a.Loop.Do(func() {}) })
-	probe("/readyz", a.Ready)
-	return mux
-}
-
-// Routes returns everything. It is for the Unix socket, whose file mode is the login.
+// Routes returns what only the active box can answer.
 func (a *API) Routes() *http.ServeMux {
-	mux := a.Probes()
-	route(mux, "GET /v1/status", func(*http.Request, None) (Status, error) { return a.Status(), nil })
-	route(mux, "GET /v1/alarms", func(*http.Request, None) ([]gateway.Alarm, error) { return onLoop(a, a.Gateway.Alarms) })
+	mux := http.NewServeMux()
 	a.userRoutes(mux)
 	a.groupRoutes(mux)
 	a.liveRoutes(mux)
 	a.terminalRoutes(mux)
+	a.backupRoutes(mux)
 	return mux
 }
 
@@ -66,9 +45,13 @@ func onLoop[T any](a *API, f func() T) (result T, err error) {
 }
 
 func route[In, Out any](mux *http.ServeMux, pattern string, handle func(*http.Request, In) (Out, error)) {
+	routeUpTo(mux, pattern, maxBody, handle)
+}
+
+func routeUpTo[In, Out any](mux *http.ServeMux, pattern string, limit int64, handle func(*http.Request, In) (Out, error)) {
 	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		var in In
-		decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody))
+		decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, limit))
 		decoder.DisallowUnknownFields()
 		if err := decoder.Decode(&in); err != nil && !errors.Is(err, io.EOF) {
 			reply(w, http.StatusBadRequest, Problem{Message: "request body: " + err.Error()})

@@ -13,9 +13,11 @@ import (
 
 // Status is the state of the box.
 type Status struct {
-	Role    string    `json:"role"`
-	Ready   bool      `json:"ready"`
-	Started time.Time `json:"started"`
+	Role  string `json:"role"`
+	Ready bool   `json:"ready"`
+	// ReadOnly says why provisioning is refused, if it is.
+	ReadOnly string    `json:"read_only"`
+	Started  time.Time `json:"started"`
 	// Listening holds the address of each listener, by its configuration key.
 	Listening map[string]netip.AddrPort `json:"listening"`
 	Cores     []pdt.CoreStatus          `json:"cores"`

@@ -64,6 +64,9 @@ func (c *Config) check(r *report) {
 	if c.PDT != nil {
 		checkPDT(r, c.PDT)
 	}
+	if c.HA != nil {
+		checkHA(r, c.HA)
+	}
 	c.checkListeners(r)
 }
 
@@ -144,6 +147,10 @@ func (c *Config) listeners() []listener {
 	if c.PDT != nil {
 		list = append(list, listener{"pdt.listen", c.PDT.Listen, true, false})
 	}
+	if c.HA != nil {
+		self, _ := c.HA.Self()
+		list = append(list, listener{"ha.members", self.Address, false, true})
+	}
 	return slices.DeleteFunc(list, func(l listener) bool { return l.address.Port() == 0 })
 }
 
@@ -161,9 +168,16 @@ func (c *Config) checkListeners(r *report) {
 // Warnings lists what is allowed, but most likely not meant.
 func (c *Config) Warnings() []string {
 	var warnings []string
+	if c.HA != nil && !c.virtual(c.Media.Address) {
+		warnings = append(warnings, fmt.Sprintf("media.address %s is not a virtual address, so calls will lose their voice in a takeover", c.Media.Address))
+	}
 	for _, l := range c.listeners() {
 		own := l.key == "pdt.listen" && c.PDT.MediaAddress.IsValid()
-		if l.key != "admin.listen" && !own && !l.address.Addr().IsLoopback() && c.Media.Public().IsLoopback() {
+		service := l.key != "admin.listen" && l.key != "ha.members"
+		if service && c.HA != nil && !c.virtual(l.address.Addr()) && !l.address.Addr().IsUnspecified() {
+			warnings = append(warnings, fmt.Sprintf("%s is %s, which is not a virtual address and so will not move in a takeover", l.key, l.address))
+		}
+		if service && !own && !l.address.Addr().IsLoopback() && c.Media.Public().IsLoopback() {
 			warnings = append(warnings, fmt.Sprintf("%s is %s but media.address is on loopback, so calls from other hosts will have no voice", l.key, l.address))
 		}
 	}

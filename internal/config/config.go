@@ -12,6 +12,7 @@ import (
 
 	"trunkgate/epoc"
 	"trunkgate/gateway"
+	"trunkgate/ha"
 	"trunkgate/internal/charset"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
@@ -36,6 +37,7 @@ type Config struct {
 	Floor   floor.Timers   `yaml:"floor"`
 	EPoC    *epoc.Settings `yaml:"epoc"`
 	PDT     *pdt.Settings  `yaml:"pdt"`
+	HA      *ha.Settings   `yaml:"ha"`
 
 	Listening gateway.Listening `yaml:"ambient_listening"`
 }
@@ -107,6 +109,8 @@ func applyDefaults(section any) {
 	switch s := section.(type) {
 	case *epoc.Settings:
 		*s = epocDefaults()
+	case *ha.Settings:
+		s.Timeout = ha.DefaultTimeout
 	case *pdt.Settings:
 		*s = pdt.Settings{Listen: netip.AddrPortFrom(loopback, 5070), Node: "gw.pdt.cn", Heartbeat: 5 * time.Second}
 	case *pdt.CoreSettings:
@@ -133,6 +137,9 @@ func Load(path string) (Config, error) {
 	paths := []*string{&c.DataDir}
 	if c.EPoC != nil {
 		paths = append(paths, &c.EPoC.Certificate, &c.EPoC.Key)
+	}
+	if c.HA != nil {
+		paths = append(paths, &c.HA.SecretFile)
 	}
 	for _, p := range paths {
 		if *p != "" && !filepath.IsAbs(*p) {

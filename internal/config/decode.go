@@ -135,6 +135,9 @@ func scalar(text string, into reflect.Value) (err error) {
 		*target, err = netip.ParseAddr(strings.Replace(trimmed, "localhost", "127.0.0.1", 1))
 		*target = target.Unmap()
 		return rule(err, "must be an IP address")
+	case *netip.Prefix:
+		*target, err = netip.ParsePrefix(trimmed)
+		return rule(err, "must be an IP address with its prefix length, such as 192.0.2.10/24")
 	case *netip.AddrPort:
 		if strings.HasPrefix(trimmed, ":") {
 			trimmed = "0.0.0.0" + trimmed

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
 	"net/http"
 	"net/netip"
@@ -12,25 +13,29 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 	"trunkgate/pdt"
 )
 
 const maxAdminConnections = 256
 
-func (d *Daemon) startAdmin(context.Context) error {
-	api := &admin.API{Gateway: d.gateway, Loop: d.loop, Audit: &d.audit, Status: d.Status, Ready: d.isReady}
+func (d *Daemon) startAdmin() error {
+	box := &admin.Box{Node: d.node, Audit: &d.audit, Status: d.Status, Alarms: d.alarms, Healthy: d.healthy, Ready: d.ready, Active: d.activeRoutes}
 	network, err := net.Listen("tcp", d.config.Admin.Listen.String())
 	if err != nil {
 		return fmt.Errorf("admin.listen: %w", err)
 	}
-	d.listening["admin.listen"] = netip.MustParseAddrPort(network.Addr().String())
-	d.serveHTTP(network, api.Probes())
+	d.adminAddress = netip.MustParseAddrPort(network.Addr().String())
+	d.serveHTTP(network, box.Probes())
 	local, err := admin.Listen(d.config.DataDir)
 	if err != nil {
 		return fmt.Errorf("admin socket in data_dir: %w", err)
 	}
-	d.serveHTTP(local, api.Routes())
+	d.serveHTTP(local, box.Routes())
+	if members := d.node.Listener(); members != nil {
+		d.serveHTTP(members, box.Shared())
+	}
 	return nil
 }
 
@@ -54,25 +59,56 @@ func (d *Daemon) serveHTTP(listener net.Listener, handler http.Handler) {
 	})
 }
 
-// isReady does not depend on the cores: without them the box still serves terminals.
-func (d *Daemon) isReady() bool { return d.ready.Load() && d.node.Leading() }
+func (d *Daemon) activeRoutes() http.Handler {
+	if s := d.service.Load(); s != nil && s.gate() {
+		return s.routes
+	}
+	return nil
+}
 
-// Status returns the state of the box.
+// healthy hangs if the control loop does.
+func (d *Daemon) healthy() bool {
+	if s := d.service.Load(); s != nil {
+		s.loop.Do(func() {})
+	}
+	return true
+}
+
+// ready does not depend on the cores: without them the box still serves terminals.
+func (d *Daemon) ready() bool { return d.running.Load() && d.node.Status().Ready }
+
+func (d *Daemon) alarms() []gateway.Alarm {
+	alarms := d.node.Alarms()
+	if s := d.service.Load(); s != nil {
+		s.loop.Do(func() { alarms = append(alarms, s.gateway.Alarms()...) })
+	}
+	return alarms
+}
+
+// Status returns the state of the box. Only an active one has load to show.
 func (d *Daemon) Status() admin.Status {
-	s := admin.Status{Role: "active", Ready: d.isReady(), Started: d.started, Listening: d.listening, Cores: []pdt.CoreStatus{}}
-	s.Users, s.Groups = d.gateway.Directory.Size()
-	d.loop.Do(func() {
-		s.Registrations, s.Calls, s.Legs = d.gateway.Load()
-		s.Alarms = len(d.gateway.Alarms())
-		streams, pairs := d.media.Usage()
-		s.Resources = admin.Resources{MediaStreams: streams, MediaPorts: 2 * pairs, Timers: d.loop.Timers(), Goroutines: runtime.NumGoroutine()}
-		for _, stack := range d.stacks {
-			s.Resources.Dialogs += stack.Sessions()
-		}
-		if d.pdt != nil {
-			s.Cores = d.pdt.Cores()
-		}
-	})
-	s.Counters = d.counters.Values()
-	return s
+	cluster := d.node.Status()
+	st := admin.Status{
+		Role: cluster.Role, Ready: d.running.Load() && cluster.Ready, ReadOnly: cluster.ReadOnly, Started: d.started, Alarms: len(d.alarms()),
+		Listening: map[string]netip.AddrPort{"admin.listen": d.adminAddress}, Cores: []pdt.CoreStatus{},
+	}
+	st.Users, st.Groups = d.directory.Size()
+	if s := d.service.Load(); s != nil {
+		maps.Copy(st.Listening, s.listening)
+		s.loop.Do(func() { s.describe(&st) })
+	}
+	st.Resources.Goroutines, st.Counters = runtime.NumGoroutine(), d.counters.Values()
+	return st
+}
+
+func (s *service) describe(st *admin.Status) {
+	st.Registrations, st.Calls, st.Legs = s.gateway.Load()
+	streams, pairs := s.media.Usage()
+	st.Resources = admin.Resources{MediaStreams: streams, MediaPorts: 2 * pairs, Timers: s.loop.Timers()}
+	for _, stack := range s.stacks {
+		st.Resources.Dialogs += stack.Sessions()
+	}
+	if s.pdt != nil {
+		st.Cores = s.pdt.Cores()
+	}
 }

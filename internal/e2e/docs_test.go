@@ -26,7 +26,7 @@ func TestTheManualNamesEveryCounter(t *testing.T) {
 }
 
 func TestTheManualNamesEveryKeyAndItsExamplesAreValid(t *testing.T) {
-	manual := page("configuration.md") + page("pt-interface.md")
+	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md")
 	var walk func(reflect.Type)
 	walk = func(section reflect.Type) {
 		for section.Kind() == reflect.Pointer || section.Kind() == reflect.Slice {

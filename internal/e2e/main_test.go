@@ -12,12 +12,16 @@ import (
 	"go.uber.org/goleak"
 )
 
+// builtBinary names the binary to a test that has been run again in its own namespaces.
+const builtBinary = "TRUNKGATE_TEST_BINARY"
+
 var scratch string
 
 func TestMain(m *testing.M) {
 	_ = flag.Set("test.parallel", "6") // the tests mostly wait
 	_ = flag.Set("rapid.seed", "1")
 	_ = flag.Set("rapid.checks", "8")
+	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin:/sbin")
 	scratch = must(os.MkdirTemp("", "trunkgate-e2e-"))
 	goleak.VerifyTestMain(m, goleak.Cleanup(func(status int) {
 		_ = os.RemoveAll(scratch)
@@ -27,6 +31,9 @@ func TestMain(m *testing.M) {
 
 // binary builds the command as it is shipped.
 var binary = sync.OnceValue(func() string {
+	if path := os.Getenv(builtBinary); path != "" {
+		return path
+	}
 	path := filepath.Join(scratch, "trunkgate")
 	build := exec.Command("go", "build", "-o", path, "trunkgate/cmd/trunkgate")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
@@ -36,7 +43,7 @@ var binary = sync.OnceValue(func() string {
 	return path
 })
 
-func needTool(t *testing.T, name string) {
+func needTool(t testing.TB, name string) {
 	if _, err := exec.LookPath(name); err != nil {
 		skip(t, name+" is not installed; `make test` installs it")
 	}
@@ -44,7 +51,7 @@ func needTool(t *testing.T, name string) {
 
 // skip fails under `make test`. Otherwise it says why on the go command's own
 // standard error, since `go test ./...` hides what a passing package prints.
-func skip(t *testing.T, why string) {
+func skip(t testing.TB, why string) {
 	if os.Getenv("TRUNKGATE_REQUIRE_TOOLS") != "" {
 		t.Fatal(why)
 	}

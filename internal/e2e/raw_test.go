@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"crypto/md5"
 	"encoding/hex"
 	"fmt"
@@ -22,7 +23,7 @@ type wire struct {
 }
 
 func (s *site) wire(peer netip.AddrPort) *wire {
-	conn := must(net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}))
+	conn := must(net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(cmp.Or(s.host, netip.MustParseAddr("127.0.0.1")), 0))))
 	s.t.Cleanup(func() { _ = conn.Close() })
 	return &wire{conn: conn, address: netip.MustParseAddrPort(conn.LocalAddr().String()), peer: peer}
 }

@@ -218,7 +218,7 @@ func TestTheServerKicksOff(t *testing.T) {
 
 func (s *site) trust() *tls.Config {
 	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(must(os.ReadFile(filepath.Join(s.config.DataDir, certificate.CertificateFile))))
+	roots.AppendCertsFromPEM(must(os.ReadFile(filepath.Join(s.config.DataDir, certificate.File))))
 	return &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}
 }
 

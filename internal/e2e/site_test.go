@@ -83,7 +83,7 @@ func refusal[T any](_ T, err error) sim.Refusal {
 
 func refused(status, cause int) sim.Refusal { return sim.Refusal{Status: status, Cause: cause} }
 
-func report(t *testing.T) {
+func report(t testing.TB) {
 	if fault := recover(); fault != nil {
 		var places []string
 		for line := range strings.Lines(string(debug.Stack())) {
@@ -125,7 +125,7 @@ type setup struct {
 
 // A site is a gateway with a simulated core, and the groups shared and local.
 type site struct {
-	t      *testing.T
+	t      testing.TB
 	ctx    context.Context
 	config config.Config
 	log    logBuffer
@@ -134,6 +134,7 @@ type site struct {
 	world  *sim.World
 	core   *sim.Core
 	seed   uint64
+	host   netip.Addr // of the simulators, if not loopback
 }
 
 var portsTaken atomic.Int32
@@ -161,10 +162,14 @@ func prepare(t *testing.T, o setup, test func(*site)) {
 	if !o.serial {
 		t.Parallel()
 	}
+	prepareAt(t, netip.Addr{}, 90*time.Second, o, test)
+}
+
+func prepareAt(t testing.TB, host netip.Addr, limit time.Duration, o setup, test func(*site)) {
 	defer report(t)
-	ctx, cancel := context.WithTimeout(t.Context(), 90*time.Second)
+	ctx, cancel := context.WithTimeout(t.Context(), limit)
 	defer cancel()
-	s := &site{t: t, ctx: ctx, world: sim.NewWorld()}
+	s := &site{t: t, ctx: ctx, world: sim.NewWorld(), host: host}
 	if o.world != nil {
 		o.world(s.world)
 	}
@@ -176,7 +181,7 @@ func prepare(t *testing.T, o setup, test func(*site)) {
 			t.Log(log[max(len(log)-6000, 0):])
 		}
 	})
-	s.core = must(s.world.NewCore(netip.AddrPort{}))
+	s.core = must(s.world.NewCore(netip.AddrPortFrom(host, 0)))
 	test(s)
 }
 
@@ -255,7 +260,7 @@ type option func(*sim.TerminalConfig)
 
 // handset switches on a terminal of user n, without registering it.
 func (s *site) handset(n int, options ...option) *sim.Terminal {
-	c := sim.TerminalConfig{MDN: mdn(n), Key: key(n), Password: password, Server: s.address("epoc.listen")}
+	c := sim.TerminalConfig{MDN: mdn(n), Key: key(n), Password: password, Local: s.host, Server: s.address("epoc.listen")}
 	for _, o := range options {
 		o(&c)
 	}

@@ -108,3 +108,23 @@ func (s *State) HomeRevoked(address uint32, reason Reason, now time.Time) []Acti
 	s.SettleAt = now.Add(settleTime)
 	return append(s.shut(now), revoked, s.toHome(GiveUp, claim))
 }
+
+// Resume takes the floor up on another box, where only those legs are left for
+// which present reports true. Voice was not replicated, so the talker is given
+// the benefit of the doubt; every other timer keeps its deadline.
+func (s *State) Resume(present func(Leg) bool, now time.Time) []Action {
+	var actions []Action
+	if b := s.Burst; b != nil {
+		if b.Granted = now; !b.LastVoice.IsZero() {
+			b.LastVoice = now
+		}
+		actions = []Action{{Kind: Taken, Claim: b.Claim}, {Kind: Open, Claim: b.Claim}}
+	}
+	for _, c := range s.Pending {
+		actions = append(actions, s.toHome(Ask, c))
+	}
+	if s.Home != 0 && !present(s.Home) {
+		actions = append(actions, s.SetHome(0, now)...)
+	}
+	return append(actions, s.withdraw(func(t Talker) bool { return !present(t.Leg) }, now)...)
+}

@@ -14,6 +14,7 @@ const tailWait = 140 * time.Millisecond
 // A Bridge joins the streams of one call. At most one of them is the talker.
 type Bridge struct {
 	engine *Engine
+	lane   int
 	worker *worker
 
 	firstHeard, lastHeard atomic.Int64 // since the engine's epoch
@@ -32,8 +33,16 @@ type Bridge struct {
 // NewBridge returns an empty bridge. It needs no closing once its streams are closed.
 func (e *Engine) NewBridge() *Bridge {
 	e.turn++
-	return &Bridge{engine: e, worker: e.workers[e.turn%len(e.workers)]}
+	return e.BridgeIn(e.turn % len(e.workers))
 }
+
+// BridgeIn returns an empty bridge for streams that are to be resumed in that lane.
+func (e *Engine) BridgeIn(lane int) *Bridge {
+	return &Bridge{engine: e, lane: lane, worker: e.workers[uint(lane)%uint(len(e.workers))]}
+}
+
+// Lane stands for the bridge's worker, in a way that suits a box with any number of them.
+func (b *Bridge) Lane() int { return b.lane }
 
 // SetCodec must come before the first talker. Opaque payloads, which are
 // end-to-end encrypted, are passed on whole instead of being re-packed.

@@ -29,6 +29,8 @@ type Config struct {
 	Loop                *loop.Loop
 	Log                 *slog.Logger
 	Counters            *counter.Set
+	// Gate, if set, is asked right before each send whether this box may still send.
+	Gate func() bool
 
 	workers    int                     // half the processors if zero
 	newNetwork func() (network, error) // the system's best if nil
@@ -38,6 +40,7 @@ type Config struct {
 type Engine struct {
 	loop    *loop.Loop
 	log     *slog.Logger
+	gate    func() bool
 	epoch   time.Time
 	workers []*worker
 	turn    int
@@ -51,7 +54,7 @@ type Engine struct {
 func newEngine(config Config) *Engine {
 	count := config.Counters.Counter
 	e := &Engine{
-		loop: config.Loop, log: config.Log, epoch: time.Now(),
+		loop: config.Loop, log: config.Log, gate: config.Gate, epoch: time.Now(),
 		received:    count("media_packets_received"),
 		sent:        count("media_packets_sent"),
 		sendFailed:  count("media_send_failures"),
@@ -76,13 +79,13 @@ func Start(config Config) (*Engine, error) {
 	if config.newNetwork == nil {
 		config.newNetwork = newSystemNetwork
 	}
-	for i := range max(min(config.workers, e.ports.pairs), 1) {
+	for range config.workers {
 		net, err := config.newNetwork()
 		if err != nil {
 			e.Stop()
 			return nil, fmt.Errorf("media: %w", err)
 		}
-		w := newWorker(e, i, net)
+		w := newWorker(e, net)
 		e.workers = append(e.workers, w)
 		go w.run()
 	}

@@ -70,7 +70,7 @@ func (s *Stream) reportLatch() {
 	latched := [2]netip.AddrPort{s.ends[voiceSide].latched, s.ends[controlSide].latched}
 	if latched != s.reported {
 		s.reported = latched
-		s.tell(func() { s.state.Latched = latched })
+		s.tell(func() { s.state.Latched = latched; s.changed() })
 	}
 }
 

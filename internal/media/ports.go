@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"syscall"
 	"time"
 )
@@ -25,6 +26,7 @@ type pair struct {
 	key     pairKey
 	sockets [2]*socket
 	users   int
+	lane    int // only bridges of this lane may use it, so it has one worker on any box
 }
 
 type pairKey struct {
@@ -32,7 +34,7 @@ type pairKey struct {
 	index int
 }
 
-// ports lends pairs. Pair i belongs to worker i modulo the number of workers.
+// ports lends pairs.
 type ports struct {
 	engine *Engine
 	first  uint16
@@ -50,19 +52,19 @@ func (p *ports) number(pr *pair) uint16 { return p.first + uint16(2*pr.key.index
 
 // take lends the lowest pair that none of the remote addresses is using, so
 // that listeners gather on few sockets and their packets leave in batches.
-func (p *ports) take(w *worker, local netip.Addr, remotes []netip.Addr) (*pair, error) {
+func (p *ports) take(b *Bridge, local netip.Addr, remotes []netip.Addr) (*pair, error) {
 	sets := make([]*indexSet, len(remotes))
 	for i, remote := range remotes {
 		sets[i] = p.lent[remote]
 	}
 next:
-	for index := w.index; index < p.pairs; index += len(p.engine.workers) {
+	for index := range p.pairs {
 		for _, set := range sets {
 			if set.has(index) {
 				continue next
 			}
 		}
-		pr, err := p.takeAt(w, pairKey{local, index}, remotes)
+		pr, err := p.takeAt(b, pairKey{local, index}, remotes)
 		if !errors.Is(err, syscall.EADDRINUSE) {
 			return pr, err
 		}
@@ -70,16 +72,28 @@ next:
 	return nil, ErrNoPort
 }
 
-func (p *ports) takeAt(w *worker, key pairKey, remotes []netip.Addr) (*pair, error) {
+// retake lends the pair that a stream had on another box.
+func (p *ports) retake(b *Bridge, local netip.Addr, port uint16, remotes []netip.Addr) (*pair, error) {
+	index := (int(port) - int(p.first)) / 2
+	if port < p.first || index >= p.pairs {
+		return nil, fmt.Errorf("media port %d is outside this box's range", port)
+	}
+	if slices.ContainsFunc(remotes, func(remote netip.Addr) bool { return p.lent[remote].has(index) }) {
+		return nil, ErrNoPort
+	}
+	return p.takeAt(b, pairKey{local, index}, remotes)
+}
+
+func (p *ports) takeAt(b *Bridge, key pairKey, remotes []netip.Addr) (*pair, error) {
 	pr := p.open[key]
 	if pr == nil {
-		pr = &pair{key: key}
-		if err := p.listen(w, pr); err != nil {
+		pr = &pair{key: key, lane: b.lane}
+		if err := p.listen(b.worker, pr); err != nil {
 			return nil, err
 		}
 		p.open[key] = pr
 	}
-	if pr.users >= maxStreamsPerPort {
+	if pr.users >= maxStreamsPerPort || pr.lane != b.lane {
 		return nil, syscall.EADDRINUSE
 	}
 	pr.users++

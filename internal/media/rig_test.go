@@ -61,7 +61,7 @@ func (n *fakeNetwork) send(batch []datagram) int {
 func rigOn(net network, firstPort uint16, codec Codec, opaque bool) *rig {
 	r := &rig{now: time.Now()}
 	e := newEngine(Config{FirstPort: firstPort, LastPort: firstPort + 99, Loop: loop.NewManual(r.now), Log: slog.Default(), Counters: &r.counters})
-	e.workers = []*worker{newWorker(e, 0, net)}
+	e.workers = []*worker{newWorker(e, net)}
 	r.Bridge = e.NewBridge()
 	r.SetCodec(codec, opaque)
 	return r

@@ -47,6 +47,8 @@ type StreamConfig struct {
 	// or sends them to. The first is the one that the peer signals from.
 	Sources []netip.Addr
 	Events  Events
+	// Changed, if set, is called on the control loop when State has changed.
+	Changed func()
 	// Announces marks a trunk, whose voice may come before its floor does. That
 	// voice is parked for a moment instead of being dropped.
 	Announces bool
@@ -98,7 +100,26 @@ type Stream struct {
 }
 
 // Open adds a stream to the bridge. It sends nothing before Start.
-func (b *Bridge) Open(config StreamConfig) (*Stream, error) {
+func (b *Bridge) Open(config StreamConfig) (*Stream, error) { return b.open(config, 0) }
+
+// Resume adds a stream that was running on another box, on the same port and
+// with the same peer. It has a new SSRC, so its sequence and clock start afresh.
+func (b *Bridge) Resume(config StreamConfig, state State) (*Stream, error) {
+	s, err := b.open(config, state.Port)
+	if err != nil {
+		return nil, err
+	}
+	s.state = state
+	b.worker.do(func() {
+		s.peer, s.reported = state.Peer, state.Latched
+		s.ends = [2]end{{signalled: state.Peer.Voice, latched: state.Latched[voiceSide]}, {signalled: state.Peer.Control, latched: state.Latched[controlSide]}}
+		s.started, s.guessing = true, true
+		s.release()
+	})
+	return s, nil
+}
+
+func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 	e := b.engine
 	var sources []netip.Addr
 	for _, source := range config.Sources {
@@ -107,7 +128,13 @@ func (b *Bridge) Open(config StreamConfig) (*Stream, error) {
 		}
 	}
 	config.Sources = sources
-	pr, err := e.ports.take(b.worker, config.Local, config.Sources)
+	var pr *pair
+	var err error
+	if port == 0 {
+		pr, err = e.ports.take(b, config.Local, config.Sources)
+	} else {
+		pr, err = e.ports.retake(b, config.Local, port, config.Sources)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -146,6 +173,7 @@ func (s *Stream) Configure(peer Peer) {
 		}
 	}
 	s.state.Peer = peer
+	s.changed()
 	s.bridge.worker.do(func() { s.configure(peer) })
 }
 
@@ -224,4 +252,10 @@ func (s *Stream) tell(f func()) {
 			f()
 		}
 	})
+}
+
+func (s *Stream) changed() {
+	if s.config.Changed != nil {
+		s.config.Changed()
+	}
 }

@@ -16,7 +16,6 @@ const sweepEvery = 10 * time.Millisecond
 // A worker moves the packets of its bridges.
 type worker struct {
 	engine *Engine
-	index  int
 	net    network
 	done   chan struct{}
 
@@ -39,8 +38,8 @@ type worker struct {
 	nextSweep time.Time
 }
 
-func newWorker(e *Engine, index int, net network) *worker {
-	w := &worker{engine: e, index: index, net: net, done: make(chan struct{}), out: make([]datagram, 0, sendBatch)}
+func newWorker(e *Engine, net network) *worker {
+	w := &worker{engine: e, net: net, done: make(chan struct{}), out: make([]datagram, 0, sendBatch)}
 	w.handle = w.receive
 	return w
 }
@@ -161,7 +160,10 @@ func (w *worker) flush() {
 		for n < len(out) && out[n].socket == out[0].socket {
 			n++
 		}
-		failed := w.net.send(out[:n])
+		failed := n
+		if gate := w.engine.gate; gate == nil || gate() {
+			failed = w.net.send(out[:n])
+		}
 		if w.engine.sent.Add(n - failed); failed > 0 {
 			w.engine.sendFailed.Add(failed)
 		}

@@ -70,7 +70,7 @@ func (w *World) NewTerminal(ctx context.Context, config TerminalConfig) (*Termin
 		}, &sipstack.Dialect{UDPOnly: true})
 	})
 	if t.Transport != sipstack.UDP {
-		return t, t.connect(ctx)
+		return t, t.Reconnect(ctx)
 	}
 	return t, read(w, func() error {
 		s, err := w.open(netip.AddrPortFrom(t.Local, 0), Signalling, nil)
@@ -82,13 +82,14 @@ func (w *World) NewTerminal(ctx context.Context, config TerminalConfig) (*Termin
 	})
 }
 
-func (t *Terminal) connect(ctx context.Context) error {
+// Reconnect gives a TCP or TLS terminal a new connection. Its calls go on.
+func (t *Terminal) Reconnect(ctx context.Context) error {
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: t.Local.AsSlice()}}
 	conn, err := dialer.DialContext(ctx, "tcp", t.Server.String())
 	if err != nil {
 		return err
 	}
-	t.local = t.claimed(netip.MustParseAddrPort(conn.LocalAddr().String()))
+	t.world.loop.Do(func() { t.local = t.claimed(netip.MustParseAddrPort(conn.LocalAddr().String())) })
 	if t.Transport == sipstack.TLS {
 		conn = tls.Client(conn, t.TLS)
 	}

@@ -99,7 +99,7 @@ func clientKey(m sip.Message, flow Flow) txKey {
 
 func (tx *Pending) transmit(data []byte, wait time.Duration) {
 	s := tx.stack
-	if !s.send(tx.flow, data) {
+	if !s.SendRaw(tx.flow, data) {
 		tx.failAfter(0)
 		return
 	}
@@ -148,7 +148,7 @@ func (s *Stack) handleResponse(res *sip.Response, flow Flow) {
 		s.unmatched.Inc()
 	case tx.answer == nil: // our ACK was lost
 		if !res.IsProvisional() && tx.ack != nil {
-			s.send(tx.flow, tx.ack)
+			s.SendRaw(tx.flow, tx.ack)
 		}
 	case tx.key.method != sip.INVITE:
 		if !res.IsProvisional() {
@@ -170,7 +170,7 @@ func (s *Stack) handleResponse(res *sip.Response, flow Flow) {
 
 func (tx *Pending) acknowledge(ack *sip.Request) {
 	tx.ack = tx.stack.Dialect(tx.flow.Remote).Encode(ack)
-	tx.stack.send(tx.flow, tx.ack)
+	tx.stack.SendRaw(tx.flow, tx.ack)
 }
 
 // sibling builds the CANCEL, or the ACK of a refusal, that shares an INVITE's branch.

@@ -119,7 +119,7 @@ func (s *Stack) reply(flow Flow, conn *connection, data []byte) {
 	if conn != nil {
 		s.sendOn(conn, data)
 	} else {
-		s.send(flow, data)
+		s.SendRaw(flow, data)
 	}
 }
 

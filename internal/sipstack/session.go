@@ -88,9 +88,28 @@ func (in *Incoming) Session(handler Handler) *Session {
 
 // Resume makes an established session of a stored dialog.
 func (s *Stack) Resume(d Dialog, handler Handler) *Session {
+	d.LocalSeq += 16 // past any requests that were sent after it was stored
 	session := &Session{Dialog: d, stack: s, handler: handler, phase: established}
 	s.sessions[session.key()] = session
 	return session
+}
+
+// Refusal returns a final answer to the peer's INVITE while that has none, for
+// another box to send if this one fails.
+func (s *Session) Refusal(status int, content Content) []byte {
+	if s.phase != offered {
+		return nil
+	}
+	return s.invite.response(status, content)
+}
+
+// Move carries the session over to a new flow from the same peer.
+func (s *Session) Move(flow Flow) {
+	if s.stack.sessions[s.key()] == s {
+		delete(s.stack.sessions, s.key())
+		s.Flow = flow
+		s.stack.sessions[s.key()] = s
+	}
 }
 
 // Proceeding reports whether our INVITE has had a provisional answer.

@@ -210,7 +210,7 @@ func TestAStoredDialogGoesOnInAnotherStack(t *testing.T) {
 	r := newRig(t)
 	r.Resume(d, r).Hangup(0, Content{})
 	bye := r.last()
-	if bye.CallID().Value() != invite.CallID().Value() || bye.From().Value() != invite.From().Value() || tagOf(bye.To().Params) != "b" || bye.CSeq().SeqNo != 2 {
+	if bye.CallID().Value() != invite.CallID().Value() || bye.From().Value() != invite.From().Value() || tagOf(bye.To().Params) != "b" || bye.CSeq().SeqNo < 2 {
 		t.Errorf("the BYE is not in the dialog:\n%s", bye)
 	}
 	r.answer(bye, 200)

@@ -60,6 +60,9 @@ type Config struct {
 	// It is called from any goroutine.
 	Dialect func(netip.AddrPort) *Dialect
 
+	// Gate, if set, is asked right before each send whether this box may still send.
+	Gate func() bool
+
 	// Request receives each new request outside a dialog.
 	Request func(*Incoming)
 	// Wanted, if set, is asked now and then whether to keep a connection.
@@ -193,11 +196,14 @@ func (s *Stack) receive(data []byte, flow Flow, via *connection) {
 	}
 }
 
-func (s *Stack) send(flow Flow, data []byte) bool {
+func (s *Stack) gated() bool { return s.Gate != nil && !s.Gate() }
+
+// SendRaw sends octets along a flow, once. It reports false if the flow is gone.
+func (s *Stack) SendRaw(flow Flow, data []byte) bool {
 	if flow.Transport != UDP {
 		return s.sendOn(s.conns[flow], data)
 	}
-	if s.udp != nil {
+	if s.udp != nil && !s.gated() {
 		if _, err := s.udp.WriteToUDPAddrPort(data, flow.Remote); err == nil {
 			return true
 		}

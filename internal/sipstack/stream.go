@@ -110,7 +110,7 @@ func (s *Stack) scheduleReview(c *connection, flow Flow) {
 }
 
 func (s *Stack) sendOn(c *connection, data []byte) bool {
-	if c != nil {
+	if c != nil && !s.gated() {
 		select {
 		case c.out <- data:
 			return true

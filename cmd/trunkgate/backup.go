@@ -1,0 +1,80 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/ha"
+	"trunkgate/internal/admin"
+)
+
+func fileCommand(name, usage string, action func(c *cli.Context, path string) error) *cli.Command {
+	command := commandOn(name, usage, &cli.StringFlag{Name: "file", Usage: "the backup `FILE`"}, nil, action)
+	command.ArgsUsage = "[FILE]"
+	return command
+}
+
+func backupCommand() *cli.Command {
+	type written struct {
+		File    string `json:"file"`
+		Records int    `json:"records"`
+	}
+	return fileCommand("backup", "write every user and group to a file; it holds password digests", func(c *cli.Context, path string) error {
+		client, err := connect(c)
+		if err != nil {
+			return err
+		}
+		backup, err := admin.Get[admin.Backup](c.Context, client, "/v1/backup")
+		if err != nil {
+			return err
+		}
+		records, err := ha.DecodeBackup(backup.File)
+		if err == nil {
+			err = replaceFile(path, backup.File)
+		}
+		if err != nil {
+			return err
+		}
+		return show(c, written{path, len(records)}, func(w written) [][]string {
+			return line(fmt.Sprintf("wrote %d users and groups to %s", w.Records, w.File))
+		})
+	})
+}
+
+// replaceFile leaves an earlier backup in place until the new one is whole.
+func replaceFile(path string, data []byte) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a regular file", path)
+	}
+	file, err := os.CreateTemp(filepath.Dir(path), ".backup-")
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+		err = os.Rename(file.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(file.Name())
+	}
+	return err
+}
+
+func restoreCommand() *cli.Command {
+	return fileCommand("restore", "replace every user and group with those in a backup", func(c *cli.Context, path string) error {
+		if info, err := os.Stat(path); err == nil && info.Size() > admin.MaxBackup {
+			return fmt.Errorf("%s is larger than the limit of %d octets", path, admin.MaxBackup)
+		}
+		file, err := os.ReadFile(path)
+		if err != nil {
+			return err
+		}
+		return request(c, "PUT", "/v1/backup", admin.Backup{File: file}, func(r admin.Restored) [][]string {
+			return line(fmt.Sprintf("restored %d users and %d groups; what they replaced is in %s on the active box", r.Users, r.Groups, r.Previous))
+		})
+	})
+}

@@ -1,0 +1,63 @@
+package gateway
+
+import (
+	"context"
+	"fmt"
+)
+
+// Export returns every user and group, as of one moment.
+func (d *Directory) Export() []Change {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	records := make([]Change, 0, len(d.groups)+len(d.users))
+	for gdn, g := range d.groups {
+		records = append(records, put(groupsTable, gdn, g))
+	}
+	for mdn, u := range d.users {
+		records = append(records, put(usersTable, mdn, u))
+	}
+	return records
+}
+
+// Replace makes exported records the whole directory, in one commit.
+func (d *Directory) Replace(ctx context.Context, records []Change) error {
+	next := newIndex()
+	if err := next.load(records); err != nil {
+		return &Refusal{Field: "backup", Problem: err.Error()}
+	}
+	return d.edit(ctx, func() ([]Change, error) {
+		var changes []Change
+		for mdn := range d.users {
+			if _, kept := next.users[mdn]; !kept {
+				changes = append(changes, Change{Table: usersTable, Key: mdn})
+			}
+		}
+		for gdn := range d.groups {
+			if _, kept := next.groups[gdn]; !kept {
+				changes = append(changes, Change{Table: groupsTable, Key: gdn})
+			}
+		}
+		return append(changes, records...), nil
+	})
+}
+
+// load builds an index, and checks what the rest of the core relies on.
+func (x *index) load(records []Change) error {
+	for _, c := range records {
+		if err := x.checkNewNumber(c.Table, c.Key); err != nil {
+			return err
+		}
+		if err := x.applyOne(c, &update{}); err != nil || x.users[c.Key].MDN != c.Key && x.groups[c.Key].GDN != c.Key {
+			return fmt.Errorf("record %s/%s is not a user or a group", c.Table, c.Key)
+		}
+	}
+	for mdn, u := range x.users {
+		if err := x.checkMemberships(u); err != nil {
+			return fmt.Errorf("user %s: %w", mdn, err)
+		}
+		if x.byISI[u.ISI] != mdn {
+			return fmt.Errorf("users %s and %s have one address", mdn, x.byISI[u.ISI])
+		}
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package admin
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"time"
+
+	"trunkgate/gateway"
+	"trunkgate/ha"
+	"trunkgate/internal/audit"
+)
+
+// takeoverTime is how long a command waits for some box to be active.
+const takeoverTime = 2 * time.Second
+
+// Box serves any member, whatever its role.
+type Box struct {
+	Node   *ha.Node
+	Audit  *audit.Log
+	Status func() Status
+	Alarms func() []gateway.Alarm
+	// Healthy and Ready answer the probes.
+	Healthy, Ready func() bool
+	// Active returns the API's routes while this box is active, and otherwise nil.
+	Active func() http.Handler
+}
+
+// Probes returns the routes that need no login.
+func (b *Box) Probes() *http.ServeMux {
+	mux := http.NewServeMux()
+	for path, ok := range map[string]func() bool{"/healthz": b.Healthy, "/readyz": b.Ready} {
+		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
+			if !ok() {
+				http.Error(w, "no", http.StatusServiceUnavailable)
+				return
+			}
+			_, _ = io.WriteString(w, "ok\n")
+		})
+	}
+	return mux
+}
+
+// Routes returns everything. It is for the Unix socket, whose file mode is the
+// login. What is not about this box itself goes to the active one.
+func (b *Box) Routes() *http.ServeMux {
+	mux := b.Probes()
+	route(mux, "GET /v1/status", func(*http.Request, None) (Status, error) { return b.Status(), nil })
+	route(mux, "GET /v1/audit", func(*http.Request, None) ([]audit.Entry, error) { return b.Audit.Latest(auditEntries) })
+	route(mux, "GET /v1/ha", func(*http.Request, None) (ha.Status, error) { return b.Node.Status(), nil })
+	b.act(mux, "POST /v1/ha/takeover", "takeover", func(r *http.Request) error { return b.Node.Takeover(r.Context()) })
+	b.act(mux, "PUT /v1/ha/drained", "drain", func(r *http.Request) error { return b.Node.Drain(r.Context(), true) })
+	b.act(mux, "DELETE /v1/ha/drained", "undrain", func(r *http.Request) error { return b.Node.Drain(r.Context(), false) })
+	b.act(mux, "POST /v1/ha/replace/{member}", "replace", func(r *http.Request) error { return b.Node.Replace(r.PathValue("member")) })
+	shared := b.Shared()
+	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { b.dispatch(w, r, shared) })
+	return mux
+}
+
+// Shared returns what the other members may ask of this one over the cluster link.
+func (b *Box) Shared() *http.ServeMux {
+	mux := http.NewServeMux()
+	route(mux, "GET /v1/alarms", func(*http.Request, None) ([]gateway.Alarm, error) { return b.Alarms(), nil })
+	b.act(mux, "POST /v1/ha/switchover", "switchover", func(r *http.Request) error { return b.Node.Switchover(r.Context()) })
+	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
+		if routes := b.Active(); routes != nil {
+			routes.ServeHTTP(w, r)
+		} else {
+			reply(w, http.StatusServiceUnavailable, Problem{Message: "no box is active, or it cannot be reached from here; see `ha status`"})
+		}
+	})
+	return mux
+}
+
+// dispatch sends a request to whichever box is active. If none is, this one answers as best it can.
+func (b *Box) dispatch(w http.ResponseWriter, r *http.Request, local http.Handler) {
+	for deadline := time.Now().Add(takeoverTime); b.Active() == nil && time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+		conn, err := b.Node.DialActive(r.Context())
+		if err != nil {
+			continue
+		}
+		defer func() { _ = conn.Close() }()
+		proxy := httputil.ReverseProxy{
+			Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: "active"}) },
+			Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil }},
+			ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
+				reply(w, http.StatusServiceUnavailable, Problem{Message: "no answer from the active box, so a change may or may not be stored: " + err.Error()})
+			},
+		}
+		proxy.ServeHTTP(w, r)
+		return
+	}
+	local.ServeHTTP(w, r)
+}
+
+func (b *Box) act(mux *http.ServeMux, pattern, name string, do func(*http.Request) error) {
+	route(mux, pattern, func(r *http.Request, _ None) (ha.Status, error) {
+		if err := do(r); err != nil {
+			return ha.Status{}, err
+		}
+		// It is done, and a failed disk may be the very reason, so it is not undone for want of a record.
+		_ = b.Audit.Append(audit.Entry{Time: time.Now(), Action: "ha_" + name, By: operator, Target: r.PathValue("member"), Outcome: "done"})
+		return b.Node.Status(), nil
+	})
+}

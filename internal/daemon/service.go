@@ -1,0 +1,158 @@
+package daemon
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"trunkgate/epoc"
+	"trunkgate/gateway"
+	"trunkgate/ha"
+	"trunkgate/internal/admin"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/media"
+	"trunkgate/internal/sipstack"
+	"trunkgate/pdt"
+)
+
+// farewellTime is how long a stopping daemon waits for its BYEs to be answered.
+const farewellTime = 2 * time.Second
+
+// A service is everything that faces peers, for one tenure as the active box.
+// Nothing of it is kept for the next, so nothing stale can come back.
+type service struct {
+	*Daemon
+	gate      func() bool
+	loop      *loop.Loop
+	media     *media.Engine
+	gateway   *gateway.Gateway
+	pdt       *pdt.Adapter
+	stacks    []*sipstack.Stack
+	routes    http.Handler
+	listening map[string]netip.AddrPort
+
+	stopping, closing sync.Once
+}
+
+func (d *Daemon) activate(tenure ha.Tenure) (ha.Service, error) {
+	s := &service{Daemon: d, gate: tenure.Gate, loop: loop.Start(d.log, &d.counters), listening: map[string]netip.AddrPort{}}
+	if err := s.start(tenure); err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.routes = (&admin.API{Gateway: s.gateway, Loop: s.loop, DataDir: d.config.DataDir}).Routes()
+	d.service.Store(s)
+	d.log.Info("serving", "listening", s.listening)
+	return s, nil
+}
+
+func (s *service) start(tenure ha.Tenure) (err error) {
+	c := s.config
+	s.media, err = media.Start(media.Config{
+		FirstPort: c.Media.Ports.First, LastPort: c.Media.Ports.Last, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+	})
+	if err != nil {
+		return err
+	}
+	if err = s.media.Check(c.Media.Address); err != nil {
+		return fmt.Errorf("media.address %s: %w", c.Media.Address, err)
+	}
+	secure, err := s.terminalTLS()
+	if err != nil {
+		return err
+	}
+	s.gateway = gateway.New(gateway.Config{
+		Loop: s.loop, Log: s.log, Counters: &s.counters, Media: s.media, Directory: s.directory,
+		Timers: c.Floor, Audit: &s.audit, Listening: c.Listening,
+	})
+	inheritance := s.gateway.Inherit(tenure.Unsure)
+	// All in one turn, so that no message is handled before the state is whole.
+	s.loop.Do(func() {
+		if c.PDT != nil {
+			err = s.startPDT()
+		}
+		if c.EPoC != nil && err == nil {
+			err = s.startEPoC(secure)
+		}
+		if err == nil {
+			s.gateway.Restore(inheritance, tenure.Announce)
+		}
+	})
+	return err
+}
+
+func (s *service) startPDT() (err error) {
+	c := pdt.Config{
+		Settings: *s.config.PDT, MediaLocal: s.config.Media.Address, MediaPublic: s.config.Media.Public(),
+		Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+	}
+	if own := c.MediaAddress; own.IsValid() {
+		if err = s.media.Check(own); err != nil {
+			return fmt.Errorf("pdt.media_address %s: %w", own, err)
+		}
+		c.MediaLocal, c.MediaPublic = own, own
+	}
+	if s.pdt, err = pdt.Start(c); err != nil {
+		return err
+	}
+	s.stacks, s.listening["pdt.listen"] = append(s.stacks, s.pdt.Stack()), s.pdt.Address()
+	return nil
+}
+
+func (s *service) startEPoC(secure *tls.Config) error {
+	adapter, err := epoc.Start(epoc.Config{
+		Settings: *s.config.EPoC, MediaLocal: s.config.Media.Address, MediaPublic: s.config.Media.Public(), TLS: secure,
+		Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+	})
+	s.stacks = append(s.stacks, adapter.Stack())
+	for key, address := range adapter.Addresses() {
+		s.listening["epoc."+key] = address
+	}
+	return err
+}
+
+// releaseAll ends every call and registration, and waits briefly for the peers to confirm.
+func (s *service) releaseAll() {
+	busy := s.loop.Do(s.gateway.Stop)
+	for deadline := time.Now().Add(farewellTime); busy && time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
+		busy = false
+		s.loop.Do(func() { busy = slices.ContainsFunc(s.stacks, func(s *sipstack.Stack) bool { return !s.Settled() }) })
+	}
+}
+
+func (s *service) stop() {
+	s.stopping.Do(func() {
+		s.service.CompareAndSwap(s, nil)
+		s.loop.Stop()
+	})
+}
+
+func (s *service) Freeze(timeout time.Duration) {
+	s.stop()
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	if err := s.gateway.Save(ctx); err != nil {
+		s.log.Warn("the latest state could not be stored", "error", err)
+	}
+}
+
+func (s *service) Close() {
+	s.closing.Do(func() {
+		// The loop goes first, or it would take its closing connections for terminals leaving.
+		s.stop()
+		for _, stack := range s.stacks {
+			stack.Close()
+		}
+		if s.media != nil {
+			s.media.Stop()
+		}
+		if s.gateway != nil {
+			s.gateway.Close()
+		}
+	})
+}

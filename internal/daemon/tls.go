@@ -1,0 +1,69 @@
+package daemon
+
+import (
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"time"
+
+	"trunkgate/epoc"
+	"trunkgate/gateway"
+	"trunkgate/internal/certificate"
+)
+
+// Where the store keeps the generated pair, so that both boxes show the same one.
+const certificatesTable, terminalsKey = "certificates", "epoc"
+
+func (d *Daemon) terminalTLS() (*tls.Config, error) {
+	s := d.config.EPoC
+	if s == nil || !s.TLSListen.IsValid() && !s.HTTPSListen.IsValid() {
+		return nil, nil
+	}
+	pair, err := configuredPair(s)
+	if s.Certificate == "" {
+		pair, err = d.generatedPair()
+	}
+	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, err
+}
+
+func configuredPair(s *epoc.Settings) (tls.Certificate, error) {
+	if s == nil || s.Certificate == "" {
+		return tls.Certificate{}, nil
+	}
+	pair, err := tls.LoadX509KeyPair(s.Certificate, s.Key)
+	if err != nil {
+		return pair, fmt.Errorf("epoc.certificate and epoc.key: %w", err)
+	}
+	return pair, nil
+}
+
+// generatedPair makes the pair once. It is never replaced unasked, because
+// terminals may have been told to trust it.
+func (d *Daemon) generatedPair() (tls.Certificate, error) {
+	var pair certificate.Pair
+	if err := json.Unmarshal(d.node.Records(certificatesTable)[terminalsKey], &pair); err != nil {
+		s := d.config.EPoC
+		if pair, err = certificate.Generate([]netip.Addr{s.Advertise, s.Listen.Addr(), s.TLSListen.Addr(), s.HTTPSListen.Addr(), d.config.Media.Public()}); err != nil {
+			return tls.Certificate{}, err
+		}
+		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+		defer cancel()
+		record, _ := json.Marshal(pair) // plain data cannot fail
+		for range 3 {                   // a new cluster's first leader may not be its last
+			if err = d.node.Commit(ctx, []gateway.Change{{Table: certificatesTable, Key: terminalsKey, Value: record}}); err == nil {
+				break
+			}
+		}
+		if err != nil {
+			d.log.Warn("the generated certificate could not be stored, and will change", "error", err)
+		}
+	}
+	if err := os.WriteFile(filepath.Join(d.config.DataDir, certificate.File), []byte(pair.Certificate), 0o600); err != nil {
+		d.log.Warn("cannot write a copy of the certificate", "error", err)
+	}
+	return tls.X509KeyPair([]byte(pair.Certificate), []byte(pair.Key))
+}
