@@ -4,9 +4,9 @@ FUZZTIME ?= 20s
 
 .PHONY: build test lint tools bench bench-failover fuzz
 
-# The daemon, as one static binary.
+# The daemon, as one static binary, and the codec worker, which needs glibc.
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/trunkgate ./cmd/trunkgate
+	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
 
 # Everything that CI runs. No test may skip for want of a tool.
 test: tools lint
@@ -25,7 +25,7 @@ $(LINT):
 	mv bin/golangci-lint $@
 
 bench:
-	go test -run '^$$' -bench . -benchmem ./internal/media
+	go test -run '^$$' -bench . -benchmem ./internal/media ./cmd/trunkgate-codec/...
 
 # About twenty minutes, in network namespaces of its own.
 bench-failover: tools

@@ -4,8 +4,12 @@ set -eu
 
 missing=
 PATH=$PATH:/usr/sbin:/sbin
-for pair in gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables; do
+for pair in gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables ffmpeg:ffmpeg espeak-ng:espeak-ng; do
 	command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
+done
+for pair in libopencore-amrnb.so.0:libopencore-amrnb0 libopencore-amrwb.so.0:libopencore-amrwb0 \
+	libvo-amrwbenc.so.0:libvo-amrwbenc0 libcodec2.so.1.0:libcodec2-1.0; do
+	ldconfig -p | grep -qF "${pair%%:*}" || missing="$missing ${pair#*:}"
 done
 [ -n "$missing" ] || exit 0
 

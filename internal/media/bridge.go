@@ -14,17 +14,23 @@ const tailWait = 140 * time.Millisecond
 // A Bridge joins the streams of one call. At most one of them is the talker.
 type Bridge struct {
 	engine *Engine
+	id     uint64
 	lane   int
+	class  class
 	worker *worker
 
 	firstHeard, lastHeard atomic.Int64 // since the engine's epoch
 
 	// The rest is the worker's.
+	codec   Codec
+	opaque  bool
+	rings   []*ring // one for each format in use
+	burst   uint64  // counts them
+	inBurst bool
 	streams []*Stream
 	talker  *Stream
 	source  uint32 // who is talking behind a trunk; 0 for anyone
 	order   reorder
-	ring    ring
 	budget  rate.Bucket
 	tailAt  time.Time // when to send unfilled packets; zero if there are none
 	listed  bool      // among the worker's unsettled bridges
@@ -38,16 +44,29 @@ func (e *Engine) NewBridge() *Bridge {
 
 // BridgeIn returns an empty bridge for streams that are to be resumed in that lane.
 func (e *Engine) BridgeIn(lane int) *Bridge {
-	return &Bridge{engine: e, lane: lane, worker: e.workers[uint(lane)%uint(len(e.workers))]}
+	return &Bridge{engine: e, id: e.bursts.Add(1), lane: lane, class: voiceClass, worker: e.workers[uint(lane)%uint(len(e.workers))]}
+}
+
+// ForVideo returns an empty bridge in the same lane, whose packets have
+// sockets of their own and a lower traffic class.
+func (b *Bridge) ForVideo() *Bridge {
+	video := b.engine.BridgeIn(b.lane)
+	video.class = videoClass
+	return video
 }
 
 // Lane stands for the bridge's worker, in a way that suits a box with any number of them.
 func (b *Bridge) Lane() int { return b.lane }
 
-// SetCodec must come before the first talker. Opaque payloads, which are
-// end-to-end encrypted, are passed on whole instead of being re-packed.
+// SetCodec sets that of the streams that have none of their own. Opaque
+// payloads, which are end-to-end encrypted, are passed on whole and never transcoded.
 func (b *Bridge) SetCodec(codec Codec, opaque bool) {
-	b.worker.do(func() { b.ring.reset(codec, opaque) })
+	b.worker.do(func() {
+		b.codec, b.opaque = codec, opaque
+		for _, s := range b.streams {
+			s.tune()
+		}
+	})
 }
 
 // SetTalker ends the current burst, sending its last frames, and lets voice in
@@ -66,14 +85,21 @@ func (b *Bridge) Heard() (first, last time.Time) {
 func (b *Bridge) setTalker(s *Stream, source uint32, now time.Time) {
 	if old := b.talker; old != nil {
 		b.skipGaps(now)
-		b.deliver(true)
+		b.endBurst()
 		old.stray = stray{quietUntil: now.Add(strayGrace)}
 		old.drained()
 	}
 	b.talker, b.source, b.order.synced = s, source, false
-	b.ring.endBurst()
 	if s != nil {
 		s.replayParked(now)
+	}
+}
+
+func (b *Bridge) endBurst() {
+	b.inBurst = false
+	b.deliver(true)
+	for _, r := range b.rings {
+		b.finish(r)
 	}
 }
 
@@ -87,12 +113,23 @@ func (b *Bridge) accept(p *packet, now time.Time) {
 		return
 	}
 	heard := int64(now.Sub(b.engine.epoch))
-	if !b.ring.inBurst {
+	own := b.talker.ring
+	if !b.inBurst {
 		b.firstHeard.Store(heard)
+		b.burst, b.inBurst = b.burst+1, true
+		own.takeTurns(func(turn) bool { return true })
+		own.begin(b.burst, uint32(time.Duration(heard)/tick))
 	}
 	b.lastHeard.Store(heard)
-	b.ring.add(p, time.Duration(heard))
-	if b.deliver(false) {
+	own.add(p)
+	for _, r := range b.rings {
+		b.convert(r)
+	}
+	b.deliverSoon(false, now)
+}
+
+func (b *Bridge) deliverSoon(all bool, now time.Time) {
+	if b.deliver(all) {
 		b.tailAt = now.Add(tailWait)
 		b.watch()
 	}
@@ -105,10 +142,10 @@ func (b *Bridge) deliver(all bool) (left bool) {
 	for _, s := range b.streams {
 		switch {
 		case s == b.talker && s.open:
-			s.cursor = b.ring.head
+			s.cursor = s.ring.head
 		case s.open:
-			s.sendFrames(b.ring.head, all)
-			left = left || s.cursor < b.ring.head
+			s.sendFrames(s.ring.head, all)
+			left = left || s.cursor < s.ring.head
 		}
 	}
 	return left
@@ -129,5 +166,10 @@ func (b *Bridge) settle(now time.Time) bool {
 	if !b.tailAt.IsZero() && !now.Before(b.tailAt) {
 		b.deliver(true)
 	}
-	return b.order.held == 0 && b.tailAt.IsZero()
+	settled := b.order.held == 0 && b.tailAt.IsZero()
+	for _, r := range b.rings {
+		r.takeTurns(func(t turn) bool { return !now.Before(t.deadline) })
+		settled = settled && len(r.waiting) == 0
+	}
+	return settled
 }

@@ -6,6 +6,10 @@
 //
 //	recvmmsg → source check → floor gate → reorder → frame ring → re-pack per listener → sendmmsg
 //
+// Listeners whose codec is not the talker's have a ring of their own, which a
+// Transcoder fills. Video, and calls that only cross the gateway, are relayed
+// packet by packet instead.
+//
 // The exported methods run on the control loop. They hand their change to the
 // worker, which applies changes in order and before any packet read after
 // them. Floor messages leave by the same way, so a listener gets Taken before
@@ -17,6 +21,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"trunkgate/internal/counter"
@@ -31,6 +36,8 @@ type Config struct {
 	Counters            *counter.Set
 	// Gate, if set, is asked right before each send whether this box may still send.
 	Gate func() bool
+	// Transcoder is nil if there is none.
+	Transcoder Transcoder
 
 	workers    int                     // half the processors if zero
 	newNetwork func() (network, error) // the system's best if nil
@@ -47,24 +54,28 @@ type Engine struct {
 	ports   ports
 	streams int
 
-	received, sent, sendFailed, panics                       *counter.Counter
+	transcoder Transcoder
+	bursts     atomic.Uint64 // names bridges, and bursts that are transcoded
+
+	received, sent, sendFailed, panics, notConverted         *counter.Counter
 	wrongSource, noFloor, malformed, late, tooFast, heldLost *counter.Counter
 }
 
 func newEngine(config Config) *Engine {
 	count := config.Counters.Counter
 	e := &Engine{
-		loop: config.Loop, log: config.Log, gate: config.Gate, epoch: time.Now(),
-		received:    count("media_packets_received"),
-		sent:        count("media_packets_sent"),
-		sendFailed:  count("media_send_failures"),
-		panics:      count("media_panics"),
-		wrongSource: count("media_dropped_wrong_source"),
-		noFloor:     count("media_dropped_no_floor"),
-		malformed:   count("media_dropped_malformed"),
-		late:        count("media_dropped_late"),
-		tooFast:     count("media_dropped_rate"),
-		heldLost:    count("media_dropped_held"),
+		loop: config.Loop, log: config.Log, gate: config.Gate, epoch: time.Now(), transcoder: config.Transcoder,
+		notConverted: count("media_dropped_not_transcoded"),
+		received:     count("media_packets_received"),
+		sent:         count("media_packets_sent"),
+		sendFailed:   count("media_send_failures"),
+		panics:       count("media_panics"),
+		wrongSource:  count("media_dropped_wrong_source"),
+		noFloor:      count("media_dropped_no_floor"),
+		malformed:    count("media_dropped_malformed"),
+		late:         count("media_dropped_late"),
+		tooFast:      count("media_dropped_rate"),
+		heldLost:     count("media_dropped_held"),
 	}
 	e.ports = newPorts(e, config.FirstPort, config.LastPort)
 	return e
@@ -95,7 +106,7 @@ func Start(config Config) (*Engine, error) {
 // Check reports whether media sockets can be opened on an address. Unlike
 // the other methods, it may be called from any goroutine.
 func (e *Engine) Check(local netip.Addr) error {
-	s, err := e.workers[0].net.listen(netip.AddrPortFrom(local, 0))
+	s, err := e.workers[0].net.listen(netip.AddrPortFrom(local, 0), voiceClass)
 	if err == nil {
 		e.workers[0].do(func() { e.workers[0].net.drop(s) })
 	}

@@ -66,9 +66,8 @@ func (s *Stream) reportSignal(data []byte) {
 }
 
 func (s *Stream) receiveRTP(data []byte, now time.Time) {
-	const headerSize = 12
 	b, parsed := s.bridge, &s.bridge.worker.packet
-	if len(data) < headerSize { // a keep-alive
+	if len(data) < rtpHeaderSize { // a keep-alive
 		return
 	}
 	if parsed.Unmarshal(data) != nil || parsed.Version != 2 {
@@ -80,22 +79,22 @@ func (s *Stream) receiveRTP(data []byte, now time.Time) {
 	if s.config.Inspect != nil {
 		kind, source = s.config.Inspect(parsed)
 	}
-	frames := b.ring.count(parsed.Payload)
+	frames, count := s.ring.unpack(b.worker.unpacked[:0], parsed.Payload, s.peer.Aligned)
 	switch {
 	case kind == Signal:
 		s.receiveSignal(&p, data, now)
 		return
 	case kind == Voice && len(parsed.Payload) == 0: // a keep-alive
-	case kind == Corrupt || frames == 0 || parsed.PayloadType != s.peer.PayloadType && parsed.PayloadType != s.peer.ReceiveType:
+	case kind == Corrupt || count == 0 || parsed.PayloadType != s.peer.PayloadType && parsed.PayloadType != s.peer.ReceiveType:
 		b.engine.malformed.Inc()
 	case b.talker != s || source != 0 && b.source != 0 && source != b.source:
-		p.payload = parsed.Payload
+		p.payload = frames
 		s.receiveStray(&p, source, now)
 		p.payload = nil
-	case !b.budget.Take(b.ring.limit, frames, now):
+	case !b.budget.Take(s.ring.limit, count, now):
 		b.engine.tooFast.Inc()
 	default:
-		p.payload, s.stray.count = parsed.Payload, 0
+		p.payload, s.stray.count = frames, 0
 	}
 	if b.talker == s && (p.payload != nil || b.order.synced && p.ssrc == b.order.ssrc && p.sequence == b.order.next) {
 		b.push(&p, now)

@@ -36,7 +36,8 @@ func (s *Stream) admit(d datagram) bool {
 		e.loose = e.loose && loose
 		return configured
 	case configured && !s.peer.Latch && d.peer != e.signalled:
-		return false
+		// Our control port is also where RTCP goes by default (RFC 3550 clause 11).
+		return loose && d.peer == netip.AddrPortFrom(s.peer.Voice.Addr(), s.peer.Voice.Port()+1)
 	case e.latched.IsValid() && (!e.loose || loose):
 		return false
 	}
@@ -63,6 +64,7 @@ func (s *Stream) configure(peer Peer) {
 		e.signalled = signalled
 	}
 	s.peer = peer
+	s.tune()
 	s.reportLatch()
 }
 

@@ -11,8 +11,14 @@ const (
 	receiveBatch = 64
 	sendBatch    = 256
 	socketBuffer = 1 << 20
-	// expedited is DSCP EF (RFC 3246) in a traffic class octet.
-	expedited = 46 << 2
+)
+
+// A class is a DSCP in a traffic class octet.
+type class int
+
+const (
+	voiceClass class = 46 << 2 // EF (RFC 3246)
+	videoClass class = 34 << 2 // AF41 (RFC 4594)
 )
 
 // side tells a pair's two ports apart.
@@ -42,7 +48,7 @@ type datagram struct {
 // A network is one worker's sockets. listen and wake may be called from any
 // goroutine; the rest belongs to the worker.
 type network interface {
-	listen(netip.AddrPort) (*socket, error)
+	listen(netip.AddrPort, class) (*socket, error)
 	wake()
 
 	// watch starts reading a socket; drop closes it.

@@ -86,11 +86,11 @@ func newSystemNetwork() (network, error) {
 	return n, nil
 }
 
-func (n *batchNetwork) listen(local netip.AddrPort) (*socket, error) {
-	family, level, class := unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS
+func (n *batchNetwork) listen(local netip.AddrPort, class class) (*socket, error) {
+	family, level, option := unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS
 	var address unix.Sockaddr = &unix.SockaddrInet6{Port: int(local.Port()), Addr: local.Addr().As16()}
 	if local.Addr().Is4() {
-		family, level, class = unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS
+		family, level, option = unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS
 		address = &unix.SockaddrInet4{Port: int(local.Port()), Addr: local.Addr().As4()}
 	}
 	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
@@ -106,7 +106,7 @@ func (n *batchNetwork) listen(local netip.AddrPort) (*socket, error) {
 	// Voice flows without these, so a refusal is no error.
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer)
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, socketBuffer)
-	_ = unix.SetsockoptInt(fd, level, class, expedited)
+	_ = unix.SetsockoptInt(fd, level, option, int(class))
 	return &socket{fd: fd, ipv6: family == unix.AF_INET6}, nil
 }
 

@@ -28,7 +28,7 @@ func newPlainNetwork() (network, error) {
 	}, nil
 }
 
-func (n *plainNetwork) listen(local netip.AddrPort) (*socket, error) {
+func (n *plainNetwork) listen(local netip.AddrPort, _ class) (*socket, error) {
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(local))
 	return &socket{conn: conn}, err
 }

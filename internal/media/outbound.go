@@ -39,8 +39,8 @@ func (s *Stream) release() {
 	opening := !s.open && s.reachable(voiceSide)
 	if opening {
 		s.open = true
-		if s.cursor < b.ring.head && (b.talker == s || !b.ring.fresh(s.cursor, time.Since(b.engine.epoch))) {
-			s.cursor, s.resumed = b.ring.head, true
+		if s.cursor < s.ring.head && (b.talker == s || !s.ring.fresh(s.cursor, time.Since(b.engine.epoch))) {
+			s.cursor, s.resumed = s.ring.head, true
 		}
 	}
 	if s.reachable(controlSide) {
@@ -54,7 +54,7 @@ func (s *Stream) release() {
 		}
 	}
 	if opening {
-		s.sendFrames(b.ring.head, true)
+		s.sendFrames(s.ring.head, true)
 	}
 }
 
@@ -65,7 +65,7 @@ func (s *Stream) sendControl(data []byte) {
 			w.engine.heldLost.Inc()
 			s.held = slices.Delete(s.held, 0, 1)
 		}
-		s.held = append(s.held, heldControl{s.bridge.ring.head, data})
+		s.held = append(s.held, heldControl{s.ring.head, data})
 	} else if to := s.ends[controlSide].target(); to.IsValid() {
 		buffer := w.buffer()
 		w.queue(s.pair.sockets[controlSide], to, buffer[:copy(buffer, data)])
@@ -83,7 +83,7 @@ func (s *Stream) sendSignal(extension []byte) {
 // sendFrames packs the frames before end for this listener. Unless all is set,
 // it leaves those that do not fill a packet.
 func (s *Stream) sendFrames(end uint64, all bool) {
-	r := &s.bridge.ring
+	r := s.ring
 	if s.cursor >= end {
 		return
 	}
@@ -102,12 +102,12 @@ func (s *Stream) sendFrames(end uint64, all bool) {
 		}
 		first, _ := r.at(s.cursor)
 		data := s.header(first.timestamp, first.marked || s.resumed, s.extension)
-		for range n {
-			_, octets := r.at(s.cursor)
-			data = append(data, octets...)
-			s.cursor++
+		if r.band != nil {
+			data = r.band.Pack(data, r.gather(s.bridge.worker.room[:0], s.cursor, n), s.peer.Aligned)
+		} else {
+			data = r.gather(data, s.cursor, n)
 		}
-		s.resumed = false
+		s.cursor, s.resumed = s.cursor+uint64(n), false
 		s.bridge.worker.queue(s.pair.sockets[voiceSide], s.ends[voiceSide].target(), data)
 	}
 }
@@ -118,7 +118,7 @@ func (s *Stream) header(timestamp uint32, marker bool, extension []byte) []byte 
 	buffer := s.bridge.worker.buffer()
 	h := rtp.Header{
 		Version: 2, Marker: marker, PayloadType: s.peer.PayloadType,
-		SequenceNumber: s.sequence, Timestamp: timestamp + s.clockOffset, SSRC: s.ssrc,
+		SequenceNumber: s.sequence, Timestamp: timestamp*s.ring.scale + s.clockOffset, SSRC: s.ssrc,
 	}
 	s.sequence++
 	n, _ := h.MarshalTo(buffer) // the buffer is large enough

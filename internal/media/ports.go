@@ -26,6 +26,7 @@ type pair struct {
 	key     pairKey
 	sockets [2]*socket
 	users   int
+	class   class
 	lane    int // only bridges of this lane may use it, so it has one worker on any box
 }
 
@@ -87,13 +88,13 @@ func (p *ports) retake(b *Bridge, local netip.Addr, port uint16, remotes []netip
 func (p *ports) takeAt(b *Bridge, key pairKey, remotes []netip.Addr) (*pair, error) {
 	pr := p.open[key]
 	if pr == nil {
-		pr = &pair{key: key, lane: b.lane}
+		pr = &pair{key: key, lane: b.lane, class: b.class}
 		if err := p.listen(b.worker, pr); err != nil {
 			return nil, err
 		}
 		p.open[key] = pr
 	}
-	if pr.users >= maxStreamsPerPort || pr.lane != b.lane {
+	if pr.users >= maxStreamsPerPort || pr.lane != b.lane || pr.class != b.class {
 		return nil, syscall.EADDRINUSE
 	}
 	pr.users++
@@ -109,7 +110,7 @@ func (p *ports) takeAt(b *Bridge, key pairKey, remotes []netip.Addr) (*pair, err
 func (p *ports) listen(w *worker, pr *pair) error {
 	for i := range pr.sockets {
 		address := netip.AddrPortFrom(pr.key.local, p.number(pr)+uint16(i))
-		s, err := w.net.listen(address)
+		s, err := w.net.listen(address, pr.class)
 		if err != nil {
 			p.shut(w, pr)
 			return fmt.Errorf("media port %s: %w", address, err)

@@ -43,10 +43,10 @@ type fakeNetwork struct {
 	all  []string // "voice" or a control datagram's text, in order
 }
 
-func (n *fakeNetwork) listen(netip.AddrPort) (*socket, error) { return &socket{}, nil }
-func (n *fakeNetwork) wake()                                  {}
-func (n *fakeNetwork) watch(*socket)                          {}
-func (n *fakeNetwork) drop(*socket)                           {}
+func (n *fakeNetwork) listen(netip.AddrPort, class) (*socket, error) { return &socket{}, nil }
+func (n *fakeNetwork) wake()                                         {}
+func (n *fakeNetwork) watch(*socket)                                 {}
+func (n *fakeNetwork) drop(*socket)                                  {}
 
 func (n *fakeNetwork) send(batch []datagram) int {
 	for _, d := range batch {

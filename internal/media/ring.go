@@ -3,6 +3,7 @@ package media
 import (
 	"time"
 
+	"trunkgate/internal/amr"
 	"trunkgate/internal/rate"
 )
 
@@ -19,84 +20,124 @@ const (
 )
 
 type frame struct {
-	timestamp uint32 // on the bridge's clock
+	timestamp uint32 // on the ring's clock
 	size      uint16
 	marked    bool
 }
 
-// A ring keeps the latest frames, on one clock for all talkers. Frames are
-// numbered from 0 for ever; each listener has a cursor into them.
+// A ring keeps the latest frames in one format, on one clock for all talkers.
+// Frames are numbered from 0 for ever; each listener has a cursor into them.
 type ring struct {
+	codec    Codec
+	modes    Modes
+	band     *amr.Band
 	opaque   bool          // each frame is a whole payload
-	slot     int           // octets in a frame; the most, if opaque
+	slot     int           // octets in a frame; the most, if they vary
 	duration time.Duration // of a frame
+	scale    uint32        // the codec's RTP clock, in ticks of ours
 	limit    rate.Limit    // on the talker's frames
+	users    int
 	frames   []frame
 	data     []byte
 	head     uint64 // the next frame's number
 
+	burst      uint64 // the bridge's number for the latest one here
 	inBurst    bool
 	burstStart uint64
 	expected   uint32 // the talker's next timestamp, if nothing is lost
 	clock      uint32 // ours for that frame
+	marking    bool   // that frame follows a pause
+
+	conversion
 }
 
-func (r *ring) reset(codec Codec, opaque bool) {
-	r.opaque = opaque
-	if r.slot, r.duration = codec.Frame(); opaque {
+func newRing(codec Codec, modes Modes, opaque bool) *ring {
+	r := &ring{codec: codec, modes: modes, opaque: opaque, scale: uint32(codec.Rate() / 8000)}
+	if r.slot, r.duration = codec.Frame(); r.slot == 0 { // the codec is not known yet
+		return r
+	}
+	if opaque {
 		r.slot = min(r.slot*int(maxPacketTime/2/r.duration)+cipherOverhead, maxDatagram)
+	} else {
+		r.band = codec.Band()
 	}
 	// A talker may catch up after a stall, but cannot flood the listeners.
 	r.limit = rate.Limit{Every: r.duration / 4, Burst: int(10 * time.Second / r.duration)}
 	n := int((HoldTime + 2*maxPacketTime) / r.duration)
 	r.frames, r.data = make([]frame, n), make([]byte, n*r.slot)
+	return r
 }
 
-// count returns how many frames a payload holds, or 0 if it is not whole frames.
-func (r *ring) count(payload []byte) int {
+// unpack returns a payload's frames and their number, which is 0 if it is not
+// whole frames. It may use room.
+func (r *ring) unpack(room, payload []byte, aligned bool) ([]byte, int) {
 	switch {
 	case r.slot == 0:
-		return 0
+		return nil, 0
+	case r.band != nil:
+		return r.band.Unpack(room, payload, aligned)
 	case r.opaque && len(payload) <= r.slot:
-		return 1
+		return payload, 1
 	case r.opaque || len(payload)%r.slot != 0 || len(payload)/r.slot > int(maxPacketTime/r.duration):
-		return 0
+		return nil, 0
 	}
-	return len(payload) / r.slot
+	return payload, len(payload) / r.slot
 }
 
 func (r *ring) step() uint32 { return uint32(r.duration / tick) }
 
-func (r *ring) endBurst() { r.inBurst = false }
-
-// add stores a packet's frames. now is the time since the engine's epoch.
-func (r *ring) add(p *packet, now time.Duration) {
-	marked := !r.inBurst
-	if skip := int32(p.timestamp - r.expected); marked {
-		// The clock runs on through the pause, and never backwards.
-		r.inBurst, r.burstStart = true, r.head
-		if wall := uint32(now / tick); r.head == 0 || int32(wall-r.clock) > 0 {
-			r.clock = wall
-		}
-	} else if skip > 0 && skip <= maxSkip {
-		r.clock += uint32(skip)
-		marked = p.marker
+// begin starts a burst. The clock runs on through the pause, and never backwards.
+func (r *ring) begin(burst uint64, at uint32) {
+	r.burst, r.inBurst, r.burstStart, r.marking = burst, true, r.head, true
+	if r.head == 0 || int32(at-r.clock) > 0 {
+		r.clock = at
 	}
-	r.expected = p.timestamp
-	for payload := p.payload; len(payload) > 0; marked = false {
-		i := int(r.head % uint64(len(r.frames)))
-		size := copy(r.data[i*r.slot:(i+1)*r.slot], payload)
-		r.frames[i] = frame{r.clock, uint16(size), marked}
-		payload = payload[size:]
-		r.head++
+}
+
+// add stores a packet of the burst that has begun.
+func (r *ring) add(p *packet) {
+	skip := int32(p.timestamp-r.expected) / int32(r.scale)
+	if r.head > r.burstStart && skip > 0 && skip <= maxSkip {
+		r.clock += uint32(skip)
+		r.marking = p.marker
+	}
+	before := r.clock
+	r.put(p.payload)
+	r.expected = p.timestamp + (r.clock-before)*r.scale
+}
+
+// put stores frames. One that stands for no data only takes its time.
+func (r *ring) put(frames []byte) {
+	for len(frames) > 0 {
+		size := min(r.slot, len(frames))
+		if r.band != nil {
+			if size = r.band.Size(frames[0]); size == 0 || size > len(frames) {
+				return
+			}
+		}
+		if r.band == nil || amr.Type(frames[0]) != amr.NoData {
+			i := int(r.head % uint64(len(r.frames)))
+			copy(r.data[i*r.slot:], frames[:size])
+			r.frames[i], r.marking = frame{r.clock, uint16(size), r.marking}, false
+			r.head++
+		}
+		frames = frames[size:]
 		r.clock += r.step()
-		r.expected += r.step()
 	}
 }
 
 func (r *ring) at(n uint64) (frame, []byte) {
 	i := int(n % uint64(len(r.frames)))
 	return r.frames[i], r.data[i*r.slot:][:r.frames[i].size]
+}
+
+// gather appends n frames from first on to dst.
+func (r *ring) gather(dst []byte, first uint64, n int) []byte {
+	for i := range uint64(n) {
+		_, octets := r.at(first + i)
+		dst = append(dst, octets...)
+	}
+	return dst
 }
 
 // run returns how many frames from first on, up to most and before end, follow
@@ -112,6 +153,11 @@ func (r *ring) run(first, end uint64, most int) int {
 		previous = f
 	}
 	return n
+}
+
+// oldest returns the first frame of the latest burst that is still there.
+func (r *ring) oldest() uint64 {
+	return max(r.burstStart, r.head-min(r.head, uint64(len(r.frames))))
 }
 
 // fresh reports whether frame n is still there and worth playing late.

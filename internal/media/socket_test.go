@@ -77,7 +77,7 @@ func packetPath(t testing.TB, listeners int) (onePacket func(), sent func() int)
 	}
 	r.SetTalker(talker.Stream, 1)
 	r.pass(0)
-	r.ring.limit.Every = 0 // the benchmark talks faster than anybody may
+	talker.ring.limit.Every = 0 // the benchmark talks faster than anybody may
 	packet := append([]byte("\x90\x64seTIMEssrc\xbe\xde\x00\x01\x20\x01\x00\x00"), make([]byte, 18)...)
 	to, n := netip.AddrPortFrom(address.Addr(), talker.Port()), uint32(0)
 	return func() {
@@ -85,7 +85,7 @@ func packetPath(t testing.TB, listeners int) (onePacket func(), sent func() int)
 		binary.BigEndian.PutUint16(packet[2:], uint16(n))
 		binary.BigEndian.PutUint32(packet[4:], 480*n)
 		must(conn.WriteToUDPAddrPort(packet, to))
-		for r.ring.head < 3*uint64(n) {
+		for talker.ring.head < 3*uint64(n) {
 			r.worker.turn()
 		}
 	}, func() int { return int(r.counters.Values()["media_packets_sent"]) }

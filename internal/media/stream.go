@@ -36,7 +36,8 @@ type Events interface {
 	// that Inspect called a Signal.
 	Control(data []byte)
 	// Unexpected says that voice keeps coming though the stream is not the
-	// talker, or names another source.
+	// talker, or names another source. On a Retyped stream it says that speech
+	// is coming.
 	Unexpected(source uint32)
 }
 
@@ -55,6 +56,9 @@ type StreamConfig struct {
 	// Inspect, if set, reads a trunk's header extension and names the talker.
 	// It runs on the worker for each packet, so it must not allocate.
 	Inspect func(*rtp.Packet) (kind Kind, source uint32)
+	Relay   Relay
+	// Feed marks a stream without ports. It gets its voice from a Tap, and hears nothing.
+	Feed bool
 }
 
 // Peer is the far end of a stream, as signalled.
@@ -68,6 +72,8 @@ type Peer struct {
 	PayloadType uint8         `json:"payload_type"`
 	PacketTime  time.Duration `json:"packet_time"`
 	Deaf        bool          `json:"deaf,omitempty"` // wants no voice
+	Modes       Modes         `json:"modes,omitempty"`
+	Aligned     bool          `json:"aligned,omitempty"` // AMR is octet-aligned
 }
 
 // State is a stream's place in the network, as plain data.
@@ -92,11 +98,15 @@ type Stream struct {
 	afterDrain func()
 
 	// The worker's.
+	codec    Codec // empty for the bridge's
+	ring     *ring
+	gone     bool
 	peer     Peer
 	ends     [2]end
 	reported [2]netip.AddrPort // the latches as the control loop knows them
 	inbound
 	outbound
+	relaying
 }
 
 // Open adds a stream to the bridge. It sends nothing before Start.
@@ -113,6 +123,7 @@ func (b *Bridge) Resume(config StreamConfig, state State) (*Stream, error) {
 	b.worker.do(func() {
 		s.peer, s.reported = state.Peer, state.Latched
 		s.ends = [2]end{{signalled: state.Peer.Voice, latched: state.Latched[voiceSide]}, {signalled: state.Peer.Control, latched: state.Latched[controlSide]}}
+		s.tune()
 		s.started, s.guessing = true, true
 		s.release()
 	})
@@ -128,27 +139,28 @@ func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 		}
 	}
 	config.Sources = sources
-	var pr *pair
+	s := &Stream{config: config, bridge: b, ssrc: rand.Uint32()}
 	var err error
-	if port == 0 {
-		pr, err = e.ports.take(b, config.Local, config.Sources)
-	} else {
-		pr, err = e.ports.retake(b, config.Local, port, config.Sources)
+	switch {
+	case config.Feed:
+	case port == 0:
+		s.pair, err = e.ports.take(b, config.Local, config.Sources)
+	default:
+		s.pair, err = e.ports.retake(b, config.Local, port, config.Sources)
 	}
 	if err != nil {
 		return nil, err
 	}
-	e.streams++
-	s := &Stream{config: config, bridge: b, pair: pr, ssrc: rand.Uint32(), state: State{Port: e.ports.number(pr)}}
+	if e.streams++; s.pair != nil {
+		s.state.Port = e.ports.number(s.pair)
+	}
 	s.sequence, s.clockOffset = uint16(rand.Uint32()), rand.Uint32()
 	b.worker.do(func() {
 		for _, source := range config.Sources {
-			pr.sockets[voiceSide].streams[source] = s
-			pr.sockets[controlSide].streams[source] = s
+			s.pair.sockets[voiceSide].streams[source] = s
+			s.pair.sockets[controlSide].streams[source] = s
 		}
-		if s.cursor = b.ring.head; b.ring.inBurst {
-			s.cursor = b.ring.burstStart
-		}
+		s.tune()
 		b.streams = append(b.streams, s)
 	})
 	return s, nil
@@ -162,6 +174,11 @@ func (s *Stream) SSRC() uint32 { return s.ssrc }
 
 // State returns the stream's ports and addresses.
 func (s *Stream) State() State { return s.state }
+
+// SetCodec gives the stream a codec of its own.
+func (s *Stream) SetCodec(codec Codec) {
+	s.bridge.worker.do(func() { s.codec = codec; s.tune() })
+}
 
 // Configure sets the peer after each offer and answer. This is the only way
 // in which a latched stream learns a new source.
@@ -189,15 +206,13 @@ func (s *Stream) Start() {
 }
 
 // SendControl sends a datagram from the control port. It keeps data.
-func (s *Stream) SendControl(data []byte) { s.bridge.worker.do(func() { s.sendControl(data) }) }
+func (s *Stream) SendControl(data []byte) { s.inTurn(func() { s.sendControl(data) }) }
 
 // SendSignal sends an RTP packet with this header extension and no payload.
-func (s *Stream) SendSignal(extension []byte) { s.bridge.worker.do(func() { s.sendSignal(extension) }) }
+func (s *Stream) SendSignal(extension []byte) { s.inTurn(func() { s.sendSignal(extension) }) }
 
 // SetExtension sets the header extension of the voice sent from now on.
-func (s *Stream) SetExtension(extension []byte) {
-	s.bridge.worker.do(func() { s.extension = extension })
-}
+func (s *Stream) SetExtension(extension []byte) { s.inTurn(func() { s.extension = extension }) }
 
 // Drain calls done once the talker's packet with that number has been passed
 // on, or after a short wait. FinishDrain cuts the wait short.
@@ -231,12 +246,16 @@ func (s *Stream) Close() {
 	s.closed = true
 	s.latchTimer.Stop()
 	s.drainTimer.Stop()
-	b.engine.streams--
-	b.engine.ports.giveBack(b.worker, s.pair, s.config.Sources)
+	if b.engine.streams--; s.pair != nil {
+		b.engine.ports.giveBack(b.worker, s.pair, s.config.Sources)
+	}
 	b.worker.do(func() {
 		if b.talker == s {
 			b.setTalker(nil, 0, time.Now())
 		}
+		s.gone = true
+		s.leaveRing()
+		s.stopRelaying()
 		b.streams = slices.DeleteFunc(b.streams, func(other *Stream) bool { return other == s })
 		for _, source := range s.config.Sources {
 			delete(s.pair.sockets[voiceSide].streams, source)

@@ -19,8 +19,8 @@ type worker struct {
 	net    network
 	done   chan struct{}
 
-	// changes come only from the control loop and are all applied on each
-	// turn, so the loop's own bounds hold for them.
+	// changes come from the control loop, the transcoder and taps. They are all
+	// applied on each turn, so the bounds of those three hold for them.
 	changes struct {
 		sync.Mutex
 		list    []func()
@@ -28,14 +28,15 @@ type worker struct {
 		closed  bool
 	}
 
-	stopped   bool
-	spare     []func()
-	handle    func(datagram, time.Time) // receive, bound once
-	packet    rtp.Packet                // reused for each parse
-	out       []datagram
-	buffers   [sendBatch][maxDatagram]byte
-	unsettled []*Bridge
-	nextSweep time.Time
+	stopped        bool
+	spare          []func()
+	handle         func(datagram, time.Time) // receive, bound once
+	packet         rtp.Packet                // reused for each parse
+	out            []datagram
+	buffers        [sendBatch][maxDatagram]byte
+	unpacked, room [2 * maxDatagram]byte // for the frames of a packet coming, and going
+	unsettled      []*Bridge
+	nextSweep      time.Time
 }
 
 func newWorker(e *Engine, net network) *worker {
@@ -117,6 +118,8 @@ func (w *worker) receive(d datagram, now time.Time) {
 		w.engine.wrongSource.Inc()
 	case len(d.data) > maxDatagram:
 		w.engine.malformed.Inc()
+	case s.config.Relay != 0:
+		s.relay(d, now)
 	case d.socket.side == controlSide:
 		s.receiveControl(d.data, now)
 	default:
