@@ -2,7 +2,6 @@ package pocsdp
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -11,25 +10,21 @@ import (
 
 	"github.com/pion/sdp/v3"
 
+	"trunkgate/internal/loosesdp"
 	"trunkgate/internal/media"
 )
 
-const maxLines = 16
-
 // Decode reads a description. Formats that the gateway cannot carry are left out.
 func Decode(text []byte) (Description, error) {
-	var session sdp.SessionDescription
-	if err := session.UnmarshalString(normalise(string(text))); err != nil {
-		return Description{}, fmt.Errorf("SDP: %w", err)
-	}
-	if len(session.MediaDescriptions) > maxLines {
-		return Description{}, fmt.Errorf("SDP: %d media lines, and at most %d are read", len(session.MediaDescriptions), maxLines)
+	session, err := loosesdp.Parse(text)
+	if err != nil {
+		return Description{}, err
 	}
 	d := Description{Direction: SendRecv}
 	d.readAttributes(session.Attributes)
 	for _, m := range session.MediaDescriptions {
 		name := m.MediaName
-		address := netip.AddrPortFrom(host(m.ConnectionInformation, session.ConnectionInformation), uint16(name.Port.Value))
+		address := netip.AddrPortFrom(loosesdp.Host(m.ConnectionInformation, session.ConnectionInformation), uint16(name.Port.Value))
 		switch open := address.Port() != 0; {
 		case open && !d.Voice.IsValid() && name.Media == "audio" && strings.Join(name.Protos, "/") == "RTP/AVP":
 			d.Voice, d.Formats, d.Layout = address, formats(m), append(d.Layout, Line{Voice: true})
@@ -47,47 +42,6 @@ func Decode(text []byte) (Description, error) {
 	return d, nil
 }
 
-// normalise keeps the lines that matter, in a form that a strict parser takes.
-// Annex B writes "m= application … udp" and runs c= and t= together.
-func normalise(text string) string {
-	sections := []struct{ media, connection, attributes string }{{}}
-	for line := range strings.Lines(text) {
-		kind, value, _ := strings.Cut(strings.TrimSpace(line), "=")
-		fields, last := strings.Fields(value), &sections[len(sections)-1]
-		switch {
-		case kind == "c" && len(fields) >= 3:
-			last.connection = "c=" + strings.Join(fields[:3], " ") + "\r\n"
-		case kind == "a" && len(fields) > 0 && len(last.attributes) < 4096:
-			last.attributes += "a=" + strings.Join(fields, " ") + "\r\n"
-		case kind == "m" && len(fields) >= 3:
-			fields[2] = strings.ToUpper(fields[2])
-			sections = append(sections, sections[0])
-			last = &sections[len(sections)-1]
-			last.media, last.connection, last.attributes = "m="+strings.Join(fields, " ")+"\r\n", "", ""
-		}
-	}
-	var b strings.Builder
-	b.WriteString("v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\n" + sections[0].connection + "t=0 0\r\n" + sections[0].attributes)
-	for _, s := range sections[1:] {
-		b.WriteString(s.media + s.connection + s.attributes)
-	}
-	return b.String()
-}
-
-// host returns the unspecified address for a name or nothing, which leaves the
-// stream to find its peer by latching.
-func host(connections ...*sdp.ConnectionInformation) netip.Addr {
-	for _, c := range connections {
-		if c != nil && c.Address != nil {
-			if address, err := netip.ParseAddr(c.Address.Address); err == nil {
-				return address.Unmap()
-			}
-			break
-		}
-	}
-	return netip.IPv4Unspecified()
-}
-
 func (d *Description) readAttributes(attributes []sdp.Attribute) {
 	for _, a := range attributes {
 		if slices.Contains([]Direction{SendRecv, SendOnly, RecvOnly, Inactive}, Direction(a.Key)) {
@@ -99,30 +53,11 @@ func (d *Description) readAttributes(attributes []sdp.Attribute) {
 	}
 }
 
-// about returns the rest of the attribute key:format, in lower case.
-func about(m *sdp.MediaDescription, key, format string) string {
-	for _, a := range m.Attributes {
-		if subject, rest, _ := strings.Cut(strings.TrimSpace(a.Value), " "); a.Key == key && strings.EqualFold(subject, format) {
-			return strings.ToLower(rest)
-		}
-	}
-	return ""
-}
-
-func parameter(list, name string) string {
-	for item := range strings.SplitSeq(list, ";") {
-		if key, value, _ := strings.Cut(item, "="); strings.TrimSpace(key) == name {
-			return strings.TrimSpace(value)
-		}
-	}
-	return ""
-}
-
 func formats(m *sdp.MediaDescription) []Format {
 	var list []Format
 	for _, text := range m.MediaName.Formats[:min(len(m.MediaName.Formats), 128)] {
 		payloadType, err := strconv.ParseUint(text, 10, 7)
-		encoding := strings.TrimSuffix(about(m, "rtpmap", text), "/1")
+		encoding := strings.TrimSuffix(loosesdp.About(m.Attributes, "rtpmap", text), "/1")
 		format := Format{PayloadType: uint8(payloadType), Codec: media.NVOC}
 		switch {
 		case err != nil:
@@ -131,7 +66,7 @@ func formats(m *sdp.MediaDescription) []Format {
 			format.Codec = media.PCMA
 		case encoding != "nvoc/8000" && (encoding != "" || payloadType != NVOCType):
 			continue
-		case parameter(about(m, "fmtp", text), "fec") == "1":
+		case loosesdp.Parameter(loosesdp.About(m.Attributes, "fmtp", text), "fec") == "1":
 			format.Codec = media.NVOCFEC
 		}
 		list = append(list, format)
@@ -140,10 +75,10 @@ func formats(m *sdp.MediaDescription) []Format {
 }
 
 func floorParameters(m *sdp.MediaDescription) Floor {
-	list := about(m, "fmtp", "TBCP")
-	f := Floor{Queuing: parameter(list, "queuing") == "1", Timestamp: parameter(list, "timestamp") == "1", Granted: parameter(list, "tb_granted") == "1"}
+	list := loosesdp.About(m.Attributes, "fmtp", "TBCP")
+	f := Floor{Queuing: loosesdp.Parameter(list, "queuing") == "1", Timestamp: loosesdp.Parameter(list, "timestamp") == "1", Granted: loosesdp.Parameter(list, "tb_granted") == "1"}
 	for _, name := range []string{"priority", "tb_priority"} {
-		if level, err := strconv.ParseUint(parameter(list, name), 10, 2); err == nil {
+		if level, err := strconv.ParseUint(loosesdp.Parameter(list, name), 10, 2); err == nil {
 			f.HasPriority, f.Priority = true, int(level)
 		}
 	}

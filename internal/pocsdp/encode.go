@@ -7,21 +7,13 @@ import (
 
 	"github.com/pion/sdp/v3"
 
+	"trunkgate/internal/loosesdp"
 	"trunkgate/internal/media"
 )
 
 // Encode writes the description. Control shares Voice's address.
 func (d Description) Encode() []byte {
-	host, family := d.Voice.Addr().String(), "IP4"
-	if d.Voice.Addr().Is6() {
-		family = "IP6"
-	}
-	session := sdp.SessionDescription{
-		Origin:                sdp.Origin{Username: "-", SessionID: d.ID, SessionVersion: d.Version, NetworkType: "IN", AddressType: family, UnicastAddress: host},
-		SessionName:           "-",
-		ConnectionInformation: &sdp.ConnectionInformation{NetworkType: "IN", AddressType: family, Address: &sdp.Address{Address: host}},
-		TimeDescriptions:      []sdp.TimeDescription{{}},
-	}
+	session := loosesdp.New(d.Voice.Addr(), d.ID, d.Version)
 	layout := d.Layout
 	if len(layout) == 0 {
 		layout = []Line{{Voice: true}, {Control: d.Control.IsValid()}}

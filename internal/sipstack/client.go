@@ -1,6 +1,7 @@
 package sipstack
 
 import (
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -47,6 +48,12 @@ func (s *Stack) Send(out Outgoing, done func(*sip.Response)) *Pending {
 
 // CallID returns the request's Call-ID.
 func (tx *Pending) CallID() string { return tx.key.callID }
+
+// Tag returns the request's From tag, until it has been answered.
+func (tx *Pending) Tag() string {
+	_, tag, _ := strings.Cut(Header(tx.request, "From"), ";tag=")
+	return tag
+}
 
 // Abandon stops the request. Its callback is not called.
 func (tx *Pending) Abandon() {

@@ -1,9 +1,6 @@
 package sipstack
 
-import (
-	"net"
-	"time"
-)
+import "time"
 
 const (
 	// maxUDPRequest is the size above which RFC 3261 18.1.1 wants TCP.
@@ -46,14 +43,7 @@ func (s *Stack) dial(flow Flow, d *detour) {
 			delete(s.detours, flow)
 		}
 	}
-	var c *connection
-	conn, err := net.DialTimeout("tcp", flow.Remote.String(), dialTime)
-	if err == nil {
-		c = &connection{conn: conn, out: make(chan []byte, sendQueue)}
-		if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(forget) }) {
-			c = nil
-		}
-	}
+	c, _ := s.dialFlow(flow, dialTime, forget)
 	s.Loop.Do(func() {
 		d.dialling, d.conn = false, c
 		for _, use := range d.waiting {

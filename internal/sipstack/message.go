@@ -50,13 +50,22 @@ func Header(m sip.Message, name string) string {
 	return ""
 }
 
+// Tokens returns the items of every header of that name, in lower case.
+func Tokens(m sip.Message, name string) []string {
+	var tokens []string
+	for _, h := range m.GetHeaders(name) {
+		tokens = append(tokens, strings.Fields(strings.ReplaceAll(strings.ToLower(h.Value()), ",", " "))...)
+	}
+	return tokens
+}
+
 func tagOf(params sip.HeaderParams) string { return params.GetOr("tag", "") }
 
 var reasons = map[int]string{
 	100: "Trying", 180: "Ringing", 183: "Session Progress", 200: "OK", 202: "Accepted",
 	400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
 	408: "Request Timeout", 413: "Request Entity Too Large", 415: "Unsupported Media Type", 420: "Bad Extension",
-	423: "Interval Too Brief", 432: "Sequence Number Out of Sync", 480: "Temporarily Unavailable",
+	422: "Session Interval Too Small", 423: "Interval Too Brief", 432: "Sequence Number Out of Sync", 480: "Temporarily Unavailable",
 	481: "Call/Transaction Does Not Exist", 482: "Loop Detected", 486: "Busy Here", 487: "Request Terminated",
 	488: "Not Acceptable Here", 489: "Bad Event", 491: "Request Pending",
 	500: "Server Internal Error", 501: "Not Implemented", 502: "Bad Gateway", 503: "Service Unavailable",

@@ -1,7 +1,9 @@
 package sipstack
 
 import (
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -69,11 +71,15 @@ func (s *Stack) handleRequest(in *Incoming, malformed bool) {
 		in.RespondOnce(sip.StatusServiceUnavailable, With("Retry-After", "5"))
 	case in.IsCancel():
 		s.handleCancel(in, s.invites[key.invite()])
-	case Header(in.Request, "Require") != "":
-		in.RespondOnce(sip.StatusBadExtension, With("Unsupported", Header(in.Request, "Require")))
+	case s.unsupported(in.Request) != "":
+		in.RespondOnce(sip.StatusBadExtension, With("Unsupported", s.unsupported(in.Request)))
 	case !s.routeToSession(in):
 		s.Request(in)
 	}
+}
+
+func (s *Stack) unsupported(req *sip.Request) string {
+	return strings.Join(slices.DeleteFunc(Tokens(req, "Require"), func(tag string) bool { return slices.Contains(s.Supported, tag) }), ", ")
 }
 
 func (s *Stack) handleAck(ack *sip.Request, invite *serverTx) {
@@ -210,7 +216,7 @@ func (in *Incoming) response(status int, content Content) []byte {
 		res.AppendHeader(h)
 	}
 	sip.CopyHeaders("Via", in.Request, res)
-	if in.IsInvite() && status < 300 {
+	if (in.IsInvite() || in.Method == sip.SUBSCRIBE) && status < 300 {
 		sip.CopyHeaders("Record-Route", in.Request, res)
 	}
 	content.addTo(res)

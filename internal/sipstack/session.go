@@ -17,6 +17,9 @@ type Handler interface {
 	Failed(Failure)
 }
 
+// A Ringer is a Handler that also wants the provisional answers above 100.
+type Ringer interface{ Ringing(*sip.Response) }
+
 // Failure is how a session ended, other than by BYE.
 type Failure struct {
 	Cancelled bool          // the peer gave up its INVITE
@@ -49,7 +52,8 @@ type Session struct {
 	invite     *Incoming // while offered
 	outgoing   *Pending  // while calling
 	proceeding bool      // while calling: CANCEL may be sent
-	parting    Content   // for the CANCEL or BYE that Hangup had to put off
+	reinviting bool
+	parting    Content // for the CANCEL or BYE that Hangup had to put off
 }
 
 // Invite starts a session.
@@ -63,11 +67,23 @@ func (s *Stack) Invite(out Outgoing, handler Handler) *Session {
 
 // Session takes on a new INVITE, which must then get Accept or Hangup.
 func (in *Incoming) Session(handler Handler) *Session {
+	session := in.Subscription(handler)
+	session.phase, session.invite = offered, in
+	in.Respond(sip.StatusTrying, Content{})
+	in.tx.cancelled = func() {
+		in.Respond(sip.StatusRequestTerminated, Content{})
+		session.fail(Failure{Cancelled: true})
+	}
+	return session
+}
+
+// Subscription makes the dialog of a SUBSCRIBE, before that is answered. It ends with Forget.
+func (in *Incoming) Subscription(handler Handler) *Session {
 	s := in.stack
 	if in.tag = tagOf(in.To().Params); in.tag == "" {
 		in.tag = s.Dialect(in.Flow.Remote).tag()
 	}
-	session := &Session{stack: s, handler: handler, phase: offered, invite: in, Dialog: Dialog{
+	session := &Session{stack: s, handler: handler, phase: established, Dialog: Dialog{
 		Flow: in.Flow, CallID: string(*in.CallID()),
 		LocalURI: in.To().Address.String(), LocalTag: in.tag,
 		RemoteURI: in.From().Address.String(), RemoteTag: tagOf(in.From().Params), RemoteSeq: in.CSeq().SeqNo,
@@ -78,11 +94,6 @@ func (in *Incoming) Session(handler Handler) *Session {
 		old.fail(Failure{})
 	}
 	s.sessions[session.key()] = session
-	in.Respond(sip.StatusTrying, Content{})
-	in.tx.cancelled = func() {
-		in.Respond(sip.StatusRequestTerminated, Content{})
-		session.fail(Failure{Cancelled: true})
-	}
 	return session
 }
 
@@ -112,10 +123,20 @@ func (s *Session) Move(flow Flow) {
 	}
 }
 
+// Over reports whether the session's user has let go of it, or been told that it has failed.
+func (s *Session) Over() bool { return s.handler == nil }
+
 // Proceeding reports whether our INVITE has had a provisional answer.
 func (s *Session) Proceeding() bool { return s.proceeding }
 
 func (s *Session) key() sessionKey { return sessionKey{s.Flow, s.CallID} }
+
+// Ring gives the INVITE that began the session a provisional answer.
+func (s *Session) Ring(status int, content Content) {
+	if s.phase == offered {
+		s.invite.Respond(status, content)
+	}
+}
 
 // Accept answers the INVITE that began the session.
 func (s *Session) Accept(content Content) {
@@ -150,6 +171,30 @@ func (s *Session) AcceptAgain(in *Incoming, content Content) {
 func (s *Session) Send(method sip.RequestMethod, content Content, done func(*sip.Response)) {
 	s.LocalSeq++
 	s.stack.start(s.request(s.stack, method, s.LocalSeq, "", content), s.Flow, 0, done)
+}
+
+// Reinvite sends an INVITE within the dialog, or reports false while another is
+// under way. done is as for Stack.Send, but is not called once the session is over.
+func (s *Session) Reinvite(content Content, done func(*sip.Response)) bool {
+	if s.phase != established || s.reinviting {
+		return false
+	}
+	s.LocalSeq++
+	s.reinviting = true
+	var tx *Pending
+	tx = s.stack.start(s.request(s.stack, sip.INVITE, s.LocalSeq, "", content), s.Flow, 0, func(res *sip.Response) {
+		if res != nil && res.IsProvisional() {
+			return
+		}
+		if s.reinviting = false; res != nil && res.IsSuccess() {
+			s.retarget(res.Contact())
+			tx.acknowledge(s.request(s.stack, sip.ACK, res.CSeq().SeqNo, "", Content{}))
+		}
+		if s.handler != nil {
+			done(res)
+		}
+	})
+	return true
 }
 
 // Hangup ends the session in whatever way its phase calls for: a refusal with
@@ -210,6 +255,9 @@ func (s *Session) inviteAnswered(res *sip.Response) {
 		if s.proceeding = true; first && s.handler == nil {
 			s.cancel()
 		}
+		if ringer, ok := s.handler.(Ringer); ok && res.StatusCode > sip.StatusTrying {
+			ringer.Ringing(res)
+		}
 	case !res.IsSuccess():
 		s.fail(Failure{Refusal: res})
 	default:
@@ -250,7 +298,7 @@ func (s *Stack) routeToSession(in *Incoming) bool {
 		session.Forget()
 	case session.handler == nil:
 		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
-	case in.IsInvite() && session.phase < accepting:
+	case in.IsInvite() && (session.phase < accepting || session.reinviting):
 		in.Respond(sip.StatusRequestPending, Content{})
 	default:
 		session.RemoteSeq = seq

@@ -10,8 +10,10 @@
 package sipstack
 
 import (
+	"context"
 	"io"
 	"log/slog"
+	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -60,6 +62,15 @@ type Config struct {
 	// It is called from any goroutine.
 	Dialect func(netip.AddrPort) *Dialect
 
+	// Identify, if set, returns the one flow that stands for a configured peer on
+	// whatever connection it writes, or false for a stranger. sentBy is the port in
+	// the top Via. It is called from any goroutine.
+	Identify func(from Flow, sentBy int) (Flow, bool)
+	// Dial, if set, connects to a flow that has no connection. For a UDP flow it opens TCP.
+	Dial func(context.Context, Flow) (net.Conn, error)
+	// Supported lists the option tags that a request may require.
+	Supported []string
+
 	// Gate, if set, is asked right before each send whether this box may still send.
 	Gate func() bool
 
@@ -78,12 +89,15 @@ type Stack struct {
 	udp      PacketConn
 	conns    map[Flow]*connection
 	detours  map[Flow]*detour
+	links    map[Flow]*link
 	servers  map[txKey]*serverTx
 	invites  map[txKey]*serverTx // without branch, for ACK and CANCEL
 	clients  map[txKey]*Pending
 	sessions map[sessionKey]*Session
 	waiting  int // requests and 2xx responses not yet answered
 
+	ctx         context.Context // ends with the stack
+	cancel      context.CancelFunc
 	queuedBytes atomic.Int64
 	workers     sync.WaitGroup
 	open        struct {
@@ -101,6 +115,7 @@ func New(config Config) *Stack {
 		Config:     config,
 		conns:      map[Flow]*connection{},
 		detours:    map[Flow]*detour{},
+		links:      map[Flow]*link{},
 		servers:    map[txKey]*serverTx{},
 		invites:    map[txKey]*serverTx{},
 		clients:    map[txKey]*Pending{},
@@ -112,6 +127,7 @@ func New(config Config) *Stack {
 		sendFailed: count("send_failures"),
 		timeouts:   count("timeouts"),
 	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.open.closers = map[io.Closer]bool{}
 	return s
 }
@@ -125,6 +141,7 @@ func (s *Stack) Sessions() int { return len(s.sessions) }
 // Close shuts the sockets and waits for their goroutines. It must not be
 // called on the loop.
 func (s *Stack) Close() {
+	s.cancel()
 	s.open.Lock()
 	closers := s.open.closers
 	s.open.closers = nil
@@ -174,6 +191,13 @@ func (s *Stack) receive(data []byte, flow Flow, via *connection) {
 			return
 		}
 	}
+	if s.Identify != nil && (via == nil || !via.dialled) {
+		var known bool
+		if flow, known = s.Identify(flow, message.Via().Port); !known {
+			s.stranger.Inc()
+			return
+		}
+	}
 	size := int64(len(data))
 	if s.queuedBytes.Add(size) > maxQueuedBytes {
 		s.queuedBytes.Add(-size)
@@ -200,6 +224,9 @@ func (s *Stack) gated() bool { return s.Gate != nil && !s.Gate() }
 
 // SendRaw sends octets along a flow, once. It reports false if the flow is gone.
 func (s *Stack) SendRaw(flow Flow, data []byte) bool {
+	if flow.Transport != UDP && s.Dial != nil {
+		return s.sendByLink(flow, data)
+	}
 	if flow.Transport != UDP {
 		return s.sendOn(s.conns[flow], data)
 	}

@@ -26,9 +26,10 @@ var errFraming = errors.New("message too large, or its Content-Length is not a n
 
 // A connection is a TCP or TLS flow.
 type connection struct {
-	conn   net.Conn
-	out    chan []byte
-	review *loop.Timer
+	conn    net.Conn
+	dialled bool
+	out     chan []byte
+	review  *loop.Timer
 }
 
 // ServeStream accepts TCP or TLS connections until the stack closes.

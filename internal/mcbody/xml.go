@@ -1,0 +1,84 @@
+package mcbody
+
+import (
+	"bytes"
+	"encoding/xml"
+	"strings"
+)
+
+// A node is any element. Peers differ in order, prefixes and wrapping, so
+// documents are searched by local name rather than bound to a schema.
+type node struct {
+	XMLName    xml.Name
+	Attributes []xml.Attr `xml:",any,attr"`
+	Text       string     `xml:",chardata"`
+	Children   []node     `xml:",any"`
+}
+
+func parse(data []byte) (root node, err error) {
+	err = xml.NewDecoder(bytes.NewReader(data)).Decode(&root)
+	return root, err
+}
+
+// all returns the elements of that name at any depth, but not those within them.
+func (n node) all(name string) (found []node) {
+	for _, child := range n.Children {
+		if child.XMLName.Local == name {
+			found = append(found, child)
+		} else {
+			found = append(found, child.all(name)...)
+		}
+	}
+	return found
+}
+
+func (n node) first(name string) (node, bool) {
+	if found := n.all(name); len(found) > 0 {
+		return found[0], true
+	}
+	return node{}, false
+}
+
+// value returns the text of the first such element, wrapped or not.
+func (n node) value(name string) string {
+	found, _ := n.first(name)
+	if len(found.Children) > 0 {
+		found = found.Children[0]
+	}
+	return strings.TrimSpace(found.Text)
+}
+
+func (n node) attribute(name string) string {
+	for _, a := range n.Attributes {
+		if a.Name.Local == name {
+			return strings.TrimSpace(a.Value)
+		}
+	}
+	return ""
+}
+
+// element takes its attributes as names and values in turn.
+func element(name string, attributes ...string) node {
+	n := node{XMLName: xml.Name{Local: name}}
+	for i := 0; i+1 < len(attributes); i += 2 {
+		if attributes[i+1] != "" {
+			n.Attributes = append(n.Attributes, xml.Attr{Name: xml.Name{Local: attributes[i]}, Value: attributes[i+1]})
+		}
+	}
+	return n
+}
+
+func (n node) with(children ...node) node {
+	n.Children = append(n.Children, children...)
+	return n
+}
+
+func (n node) saying(text string) node {
+	n.Text = text
+	return n
+}
+
+func (n node) part(contentType string) Part {
+	data, _ := xml.Marshal(n) // names are ours, and text is escaped
+	return Part{contentType, append([]byte(xml.Header), data...)}
+}

@@ -1,0 +1,82 @@
+package sipstack
+
+import (
+	"context"
+	"net"
+	"time"
+)
+
+// connectTime bounds the opening of a link, with its TLS handshake.
+const connectTime = 3 * time.Second
+
+// A link is a connection that we open to a peer, so that dialogs with that
+// peer outlast any one connection, and this box too.
+type link struct {
+	conn    *connection // nil while dialling
+	waiting [][]byte
+}
+
+func (s *Stack) sendByLink(flow Flow, data []byte) bool {
+	l := s.links[flow]
+	switch {
+	case l == nil && !s.gated():
+		l = &link{}
+		s.links[flow] = l
+		s.workers.Go(func() { s.connect(flow, l) })
+	case l == nil, l.conn == nil && len(l.waiting) >= sendQueue:
+		s.sendFailed.Inc()
+		return false
+	case l.conn != nil:
+		return s.sendOn(l.conn, data)
+	}
+	l.waiting = append(l.waiting, data)
+	return true
+}
+
+func (s *Stack) connect(flow Flow, l *link) {
+	forget := func() {
+		if s.links[flow] == l {
+			delete(s.links, flow)
+		}
+	}
+	c, err := s.dialFlow(flow, connectTime, forget)
+	s.Loop.Do(func() {
+		if l.conn = c; c == nil {
+			s.Log.Debug("cannot connect", "to", flow, "error", err)
+			forget()
+		}
+		for _, data := range l.waiting {
+			s.sendOn(c, data)
+		}
+		l.waiting = nil
+	})
+}
+
+// Unlink closes our connection to a peer that has stopped answering. The next message opens another.
+func (s *Stack) Unlink(flow Flow) {
+	if l := s.links[flow]; l != nil && l.conn != nil {
+		l.conn.abort()
+		delete(s.links, flow)
+	}
+}
+
+// dialFlow opens a connection whose messages count as the flow's. gone runs on the loop when it ends.
+func (s *Stack) dialFlow(flow Flow, patience time.Duration, gone func()) (*connection, error) {
+	ctx, cancel := context.WithTimeout(s.ctx, patience)
+	defer cancel()
+	dial := s.Dial
+	if dial == nil {
+		dial = func(ctx context.Context, flow Flow) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "tcp", flow.Remote.String())
+		}
+	}
+	conn, err := dial(ctx, flow)
+	if err != nil {
+		return nil, err
+	}
+	c := &connection{conn: conn, dialled: true, out: make(chan []byte, sendQueue)}
+	if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(gone) }) {
+		return nil, net.ErrClosed
+	}
+	return c, nil
+}
