@@ -28,6 +28,7 @@ linters:
           deny:
             - {pkg: trunkgate/epoc, desc: the core knows no adapter}
             - {pkg: trunkgate/pdt, desc: the core knows no adapter}
+            - {pkg: trunkgate/mcx, desc: the core knows no adapter}
             - {pkg: trunkgate/ha, desc: the core knows the store by its interface}
             - {pkg: trunkgate/internal/sipstack, desc: the core knows no SIP}
             - {pkg: github.com/emiago/sipgo, desc: the core knows no SIP}
@@ -35,9 +36,16 @@ linters:
           files: ["**/epoc/**"]
           deny:
             - {pkg: trunkgate/pdt, desc: adapters meet only in the core}
+            - {pkg: trunkgate/mcx, desc: adapters meet only in the core}
+        mcx:
+          files: ["**/mcx/**"]
+          deny:
+            - {pkg: trunkgate/epoc, desc: adapters meet only in the core}
+            - {pkg: trunkgate/pdt, desc: adapters meet only in the core}
         pdt:
           files: ["**/pdt/**"]
           deny:
+            - {pkg: trunkgate/mcx, desc: adapters meet only in the core}
             - {pkg: trunkgate/epoc, desc: adapters meet only in the core}
 
 issues:

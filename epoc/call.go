@@ -84,13 +84,24 @@ func traitsOf(ext pttext.Header) gateway.Traits {
 // Invite is message 2 of figure 13.
 func (a *Adapter) Invite(out *gateway.Leg, reg gateway.Registration) error {
 	l, call := a.newLeg(reg), out.Call()
-	if err := out.Open(l, l.streamConfig()); err != nil {
+	vocoder := media.NVOC
+	if call.Codec == media.NVOCFEC {
+		vocoder = call.Codec
+	}
+	codecs, err := out.Offer([]media.Codec{vocoder, media.PCMA})
+	if err != nil {
+		return err
+	}
+	if err = out.Open(l, l.streamConfig()); err != nil {
 		return err
 	}
 	l.leg = out
-	l.Ours.Formats = []pocsdp.Format{{PayloadType: pocsdp.NVOCType, Codec: call.Codec}}
-	if call.Codec == media.PCMA {
-		l.Ours.Formats[0].PayloadType = pocsdp.PCMAType
+	for _, codec := range codecs {
+		format := pocsdp.Format{PayloadType: pocsdp.NVOCType, Codec: codec}
+		if codec == media.PCMA {
+			format.PayloadType = pocsdp.PCMAType
+		}
+		l.Ours.Formats = append(l.Ours.Formats, format)
 	}
 	l.Ours.Floor = pocsdp.Floor{Queuing: true, Timestamp: true, HasPriority: true, Priority: int(l.highestLevel())}
 	ext := describeCall("pttCall", call).With("CallerMDN", call.Caller.Number).With("NAME", call.Caller.Name)

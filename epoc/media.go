@@ -67,7 +67,7 @@ func (l *leg) describe(content sipstack.Content) sipstack.Content {
 
 // answerOffer makes our description the answer to an offer, if that has the call's codec.
 func (l *leg) answerOffer(offer pocsdp.Description) bool {
-	format, ok := formatFor(offer, l.leg.Call().Codec)
+	format, ok := formatFor(offer, l.leg.Codec)
 	if !ok {
 		return false
 	}
@@ -84,14 +84,19 @@ func (l *leg) answerOffer(offer pocsdp.Description) bool {
 // takeAnswer follows the answer to our offer, or ends the leg if it cannot.
 func (l *leg) takeAnswer(body []byte) bool {
 	answer, err := pocsdp.Decode(body)
-	format, ok := formatFor(answer, l.leg.Call().Codec)
-	if err != nil || !ok {
-		l.giveUp(gateway.CauseBadMedia)
-		return false
+	// The terminal sends in the first format of its answer (RFC 3264 6.1).
+	for _, theirs := range answer.Formats {
+		for _, ours := range l.Ours.Formats {
+			if format, ok := formatFor(pocsdp.Description{Formats: []pocsdp.Format{theirs}}, ours.Codec); err == nil && ok && l.leg.UseCodec(ours.Codec) {
+				l.Ours.Formats = []pocsdp.Format{ours}
+				l.aim(answer, format)
+				l.leg.Stream().Start()
+				return true
+			}
+		}
 	}
-	l.aim(answer, format)
-	l.leg.Stream().Start()
-	return true
+	l.giveUp(gateway.CauseBadMedia)
+	return false
 }
 
 func packetTimeOf(d pocsdp.Description) time.Duration {

@@ -48,9 +48,8 @@ type noRouter struct{}
 
 func (noRouter) Home(string, uint32) Home { return nil }
 
-// A Home is a system beyond a trunk that authenticates its users and decides
-// the floor of its groups. It reports changes of reach with Gateway.HomeChanged.
-type Home interface {
+// A GroupHome is a system beyond a trunk that decides the floor of its groups.
+type GroupHome interface {
 	Name() string
 	Reachable() bool
 	// Codecs lists what it can carry, best first.
@@ -58,12 +57,17 @@ type Home interface {
 	// Invite opens the leg and offers the call to the home.
 	Invite(*Leg) error
 	Resumer
-	// Register takes one step of a user's registration there, and calls done once.
-	Register(Enrolment, func(Verdict))
-	Deregister(User)
 	// Deliver calls done once, with the home's answer. A message that the home
 	// could not carry whole may be refused at once.
 	Deliver(m Message, done func(Cause))
+}
+
+// A Home authenticates its users too. It reports changes of reach with Gateway.HomeChanged.
+type Home interface {
+	GroupHome
+	// Register takes one step of a user's registration there, and calls done once.
+	Register(Enrolment, func(Verdict))
+	Deregister(User)
 	Report(Party, position.Fix)
 }
 

@@ -12,9 +12,11 @@ type Arrival struct {
 	Group Group
 	// Target, in place of a group, is a terminal that a home asks to listen to.
 	Target Party
-	// Caller is a registered user, unless Home is set.
+	// Caller is a registered user, unless Home or Peer is set.
 	Caller Party
-	Home   Home
+	Home   GroupHome
+	Peer   string
+	Feed   bool
 	Traits
 	Priority   int // from a home; a terminal's comes from the directory
 	WantsFloor bool
@@ -40,7 +42,7 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 		return g.admitListener(a)
 	}
 	var r *registration
-	if a.Home == nil {
+	if a.Home == nil && a.Peer == "" {
 		r = g.registrations[a.Caller.Number]
 	}
 	if cause := g.vet(&a, r); cause != Done {
@@ -54,16 +56,30 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 		c = g.newCall(a.Group, a.Caller, a.Traits, a.Priority)
 	case c.Encrypted != a.Encrypted:
 		return nil, CauseCallType
-	case c.Established && !slices.Contains(a.Codecs, c.Codec):
+	case c.Established && len(c.usable(a.Codecs)) == 0:
+		c.lackCodec(a.Codecs)
 		return nil, CauseBadMedia
 	}
 	return c.receive(a, r)
 }
 
 func (c *call) receive(a Arrival, r *registration) (*Leg, Cause) {
-	l := c.newLeg(LegWaiting, r)
-	if l.Terms, l.WantsFloor, l.arrival = a.Terms, a.WantsFloor, &a; a.Emergency {
-		l.Declarer = a.Caller.Number
+	var l *Leg
+	switch {
+	case a.Peer != "":
+		l = c.newGuestLeg(LegWaiting, Guest{Party: a.Caller, Peer: a.Peer})
+	case a.Home != nil && a.Home != c.home:
+		l = c.newFollower(LegWaiting, a.Home)
+	default:
+		l = c.newLeg(LegWaiting, r)
+	}
+	if l.Terms, l.WantsFloor, l.Feed, l.arrival = a.Terms, a.WantsFloor, a.Feed, &a; l.Follows {
+		l.Party = a.Caller
+	}
+	if a.Emergency {
+		l.Declarer = a.Caller.key()
+	} else if a.Peril {
+		l.Imperilled = a.Caller.key()
 	}
 	if err := l.Open(a.Session, a.Stream); err != nil {
 		c.g.log.Warn("cannot open media", "group", a.Group.GDN, "error", err)
@@ -79,22 +95,28 @@ func (g *Gateway) vet(a *Arrival, r *registration) Cause {
 		return CauseShutdown
 	case len(a.Codecs) == 0:
 		return CauseBadMedia
-	case a.Home != nil && a.Home != g.homeOfGroup(a.Group):
+	case a.Home != nil && a.Home != g.homeOfGroup(a.Group) && a.Home != g.followerOf(a.Group):
 		return CauseUnknownGroup // or our own call, come back by another trunk
 	case a.Home != nil:
 		return Done
-	case r.mayTalk(a.Group.GDN) != Done:
+	case a.Peer == "" && r.mayTalk(a.Group.GDN) != Done:
 		return r.mayTalk(a.Group.GDN)
-	case a.PreEmptive && r.user.Priority < floor.PreEmptive:
-		return CauseNoPreEmption
+	case a.Peer == "":
+		a.Caller = r.user.party()
+	default:
+		if cause := g.MayJoin(Guest{Party: a.Caller, Peer: a.Peer}, a.Group); cause != Done {
+			return cause
+		}
 	}
-	switch a.Caller = r.user.party(); {
+	switch user, _ := g.Directory.User(a.Caller.Number); {
+	case a.PreEmptive && user.Priority < floor.PreEmptive:
+		return CauseNoPreEmption
 	case a.Emergency:
 		a.Priority = floor.Emergency
-	case a.PreEmptive:
-		a.Priority = min(r.user.Priority, floor.Emergency-1)
+	case a.PreEmptive, a.Peril:
+		a.Priority = min(max(user.Priority, floor.PreEmptive), floor.Emergency-1)
 	default: // so that no other system takes it for a pre-emptive call
-		a.Priority = min(r.user.Priority, floor.PreEmptive-1)
+		a.Priority = min(user.Priority, floor.PreEmptive-1)
 	}
 	return Done
 }
@@ -109,15 +131,17 @@ func (l *Leg) Proceed() {
 		g.log.Info("call started", "call", c.ID, "group", c.Group.GDN, "caller", c.Caller.Number, "emergency", c.Emergency)
 	}
 	earlier := c.trunk
-	if a.Home == nil {
-		earlier = g.registrations[l.Number].legIn(c)
+	if l.Follows {
+		earlier = c.follower()
+	} else if a.Home == nil {
+		earlier = c.legAt(l.seat())
 		delete(c.Declined, l.seat())
 	}
 	if c.attach(l); c.Listening() {
 		c.listen(l)
 		return
 	}
-	if a.Home != nil {
+	if a.Home != nil && !l.Follows {
 		c.adoptTrunk(l, earlier)
 		return
 	}
@@ -126,6 +150,8 @@ func (l *Leg) Proceed() {
 	}
 	if a.Emergency {
 		c.raiseEmergency(a.Caller)
+	} else if a.Peril {
+		c.raisePeril(a.Caller)
 	}
 	switch {
 	case c.Established:
@@ -139,18 +165,24 @@ func (l *Leg) Proceed() {
 // is answered with the floor's verdict, so that no terminal speaks too soon.
 func (l *Leg) enter(granted bool) {
 	c := l.call
-	switch {
-	case l.gone:
-	case !slices.Contains(l.arrival.Codecs, c.Codec):
-		l.release(Ending{CauseBadMedia, SideTerminal})
+	if l.gone {
+		return
+	}
+	switch _, err := l.Offer(l.arrival.Codecs); {
+	case err != nil:
+		l.release(Ending{CauseBadMedia, l.side()})
 	case !l.WantsFloor:
 		l.answer(false)
 		c.act(c.Floor.Join(l.ID))
 	case granted:
 		now := c.g.loop.Now()
-		actions := c.Floor.Request(l.claim(floor.Emergency, 0), now)
+		actions := c.Floor.Request(l.claimFor(l.Party, floor.Emergency), now)
 		actions = slices.DeleteFunc(actions, func(a floor.Action) bool { return a.Kind == floor.Ask })
 		c.act(append(actions, c.Floor.HomeGranted(l.Address, now)...))
+	case l.Follows: // its core has let the radio talk already
+		priority := l.arrival.Priority
+		l.answer(true)
+		l.followerTaken(l.Party, priority)
 	default:
 		l.Phase = LegAsking
 		l.RequestFloor(floor.Emergency, 0)

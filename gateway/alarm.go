@@ -17,7 +17,8 @@ type Alarm struct {
 
 type alarmKey struct{ kind, source string }
 
-func (g *Gateway) raise(a Alarm) {
+// Raise does nothing if an alarm of that kind and source stands already.
+func (g *Gateway) Raise(a Alarm) {
 	key := alarmKey{a.Kind, a.Source}
 	if _, active := g.alarms[key]; !active {
 		a.Raised = g.loop.Now()
@@ -26,7 +27,8 @@ func (g *Gateway) raise(a Alarm) {
 	}
 }
 
-func (g *Gateway) clear(kind, source string) {
+// Clear ends an alarm, if it stands.
+func (g *Gateway) Clear(kind, source string) {
 	key := alarmKey{kind, source}
 	if _, active := g.alarms[key]; active {
 		delete(g.alarms, key)

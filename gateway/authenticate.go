@@ -155,12 +155,12 @@ func (g *Gateway) judge(a *Application, home Home, v Verdict) Verdict {
 	return v
 }
 
-// attachments lists the user's groups that are homed on the radio side.
+// attachments lists the user's groups that have radios.
 func (g *Gateway) attachments(u User, workGroup string) []Group {
 	var groups []Group
 	for _, gdn := range u.AllGroups() {
 		switch group, _ := g.Directory.Group(gdn); {
-		case group.Home != homePDT:
+		case group.Home != homePDT && g.followerOf(group) == nil:
 		case gdn == workGroup:
 			groups = slices.Insert(groups, 0, group)
 		default:

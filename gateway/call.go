@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -17,12 +18,16 @@ type Traits struct {
 	PreEmptive bool `json:"pre_emptive,omitempty"`
 	Broadcast  bool `json:"broadcast,omitempty"`
 	Encrypted  bool `json:"encrypted,omitempty"` // end to end
+	Peril      bool `json:"imminent_peril,omitempty"`
+	Chat       bool `json:"chat,omitempty"` // guests join by themselves
 }
 
 // Call is a group call, as plain data.
 type Call struct {
 	ID    uint32 `json:"id"`
 	Group Group  `json:"group"`
+	// Kind is empty, except in the calls that an adapter runs by itself.
+	Kind string `json:"-"`
 	// Target is the terminal that is listened to, in ambient listening. There is no group then.
 	Target Party `json:"target,omitzero"`
 	// Caller started the call, or last made it an emergency.
@@ -43,7 +48,7 @@ type Call struct {
 }
 
 // Listening reports whether the call is ambient listening.
-func (c *Call) Listening() bool { return c.Target.Number != "" }
+func (c *Call) Listening() bool { return c.Target.Number != "" && c.Kind == "" }
 
 func (c *Call) key() string {
 	if c.Listening() {
@@ -57,8 +62,8 @@ type call struct {
 	g       *Gateway
 	bridge  *media.Bridge
 	legs    []*Leg
-	home    Home // nil for a local group
-	trunk   *Leg // to the home
+	home    GroupHome // nil for a local group
+	trunk   *Leg      // to the home
 	over    bool
 	rejoins int // failures in a row to bring the home in
 
@@ -66,9 +71,8 @@ type call struct {
 }
 
 func (g *Gateway) newCall(group Group, caller Party, traits Traits, priority int) *call {
-	g.lastCall = g.lastCall%(1<<31-1) + 1
 	c := &call{g: g, bridge: g.config.Media.NewBridge(), home: g.homeOfGroup(group), Call: Call{
-		ID: g.lastCall, Group: group, Caller: caller, Traits: traits, Priority: priority,
+		ID: g.NewCallID(), Group: group, Caller: caller, Traits: traits, Priority: priority,
 		Started: g.loop.Now(), Floor: floor.New(g.config.Timers, g.loop.Now()),
 	}}
 	if c.Lane = c.bridge.Lane(); traits.Broadcast {
@@ -77,11 +81,14 @@ func (g *Gateway) newCall(group Group, caller Party, traits Traits, priority int
 	return c
 }
 
-func (g *Gateway) homeOfGroup(group Group) Home {
-	if group.Home != homePDT {
-		return nil
+func (g *Gateway) homeOfGroup(group Group) GroupHome {
+	switch {
+	case group.Home == homePDT:
+		return g.router.Home(group.GDN, group.GSI)
+	case g.partners != nil:
+		return g.partners.Peer(group.Home)
 	}
-	return g.router.Home(group.GDN, group.GSI)
+	return nil
 }
 
 // Calls returns every call with its legs, in no order. The values share maps
@@ -91,7 +98,7 @@ func (g *Gateway) Calls() []Call {
 	for _, c := range g.calls {
 		calls = append(calls, c.state())
 	}
-	return calls
+	return append(calls, g.foreignCalls()...)
 }
 
 func (c *call) state() Call {
@@ -118,7 +125,7 @@ func (c *call) gather(granted bool) {
 	c.establish(c.Codec)
 	for _, l := range slices.Clone(c.legs) {
 		if l.Phase == LegWaiting {
-			l.enter(granted && l.Number == c.Caller.Number)
+			l.enter(granted && l.key() == c.Caller.key())
 		}
 	}
 	c.inviteMembers()
@@ -131,6 +138,8 @@ func (c *call) inviteMembers() {
 			c.invite(r)
 		}
 	}
+	c.inviteFollower()
+	c.inviteGuests()
 }
 
 func (c *call) invite(r *registration) {
@@ -141,25 +150,17 @@ func (c *call) invite(r *registration) {
 	if l.Relay != "" {
 		l.Party = Party{} // it has yet to name a talker
 	}
-	if err := c.g.access.Invite(l, r.Registration); err != nil {
+	c.invited(l, c.g.access.Invite(l, r.Registration))
+}
+
+func (c *call) invited(l *Leg, err error) {
+	if err != nil {
 		c.g.legsFailed.Inc()
-		c.g.log.Warn("cannot invite", "call", c.ID, "mdn", r.MDN, "error", err)
+		c.g.log.Warn("cannot invite", "call", c.ID, "party", cmp.Or(l.Home, l.seat()), "error", err)
 		return
 	}
 	c.attach(l)
 	c.act(c.Floor.Join(l.ID))
-}
-
-// raiseEmergency turns a running call into its user's emergency. Those who had
-// left are invited again.
-func (c *call) raiseEmergency(by Party) {
-	if c.Emergency {
-		return
-	}
-	c.Caller, c.Priority, c.Declined = by, floor.Emergency, nil
-	c.Emergency, c.Broadcast, c.Floor.Only = true, false, ""
-	c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
-	c.inviteMembers()
 }
 
 func (c *call) end(ending Ending) {

@@ -43,6 +43,8 @@ const (
 	CauseConflict       Cause = "state_conflict"
 	CauseDeregistered   Cause = "deregistered"
 	CauseRegisterAgain  Cause = "register_again"
+	// CauseUnconfirmed is a message that a peer has taken without saying that it arrived.
+	CauseUnconfirmed Cause = "unconfirmed"
 )
 
 // Side is who is responsible for an ending.
@@ -52,6 +54,7 @@ type Side string
 const (
 	SideTerminal Side = "terminal"
 	SideHome     Side = "home"
+	SidePeer     Side = "peer"
 	SideGateway  Side = "gateway"
 	SideOperator Side = "operator"
 )

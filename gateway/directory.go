@@ -19,7 +19,7 @@ const (
 	groupsTable = "groups"
 )
 
-// The homes that a group can have.
+// The homes that a group can have, besides a peer.
 const (
 	homeLocal = "local"
 	homePDT   = "pdt"
@@ -40,6 +40,8 @@ type User struct {
 	Groups   []string `json:"groups,omitempty"`
 	Priority int      `json:"priority"`
 	Digest   Digest   `json:"digest,omitzero"`
+	// MCID is its name in MC systems. If a peer serves that, the user is that peer's.
+	MCID string `json:"mc_id,omitempty"`
 	// The permissions of YJ/T 43.2 annex D that have been withdrawn.
 	NoGroupCalls bool `json:"no_group_calls,omitempty"`
 	NoLocation   bool `json:"no_location,omitempty"`
@@ -74,6 +76,8 @@ type Group struct {
 	GSI  uint32 `json:"gsi,omitempty"` // its PDT address; 0 for a local group without one
 	Name string `json:"name,omitempty"`
 	Home string `json:"home"`
+	// MCID is its name in MC systems. If a peer serves that and is not its home, the two groups are bound.
+	MCID string `json:"mc_id,omitempty"`
 	// Dynamic marks a group that regrouping made.
 	Dynamic bool `json:"dynamic,omitempty"`
 }
@@ -83,9 +87,25 @@ type Party struct {
 	Number  string `json:"number"`
 	Name    string `json:"name,omitempty"`
 	Address uint32 `json:"address,omitempty"`
+	URI     string `json:"uri,omitempty"` // its MC ID, if it has one of its own
 }
 
-func (u User) party() Party { return Party{u.MDN, u.Name, u.ISI} }
+func (p Party) key() string { return cmp.Or(p.URI, p.Number) }
+
+func (u User) party() Party { return Party{u.MDN, u.Name, u.ISI, u.MCID} }
+
+// mayTalk returns why the user can have no part in a group's calls, or Done.
+func (u User) mayTalk(gdn string) Cause {
+	switch {
+	case u.State != Active:
+		return CauseBarred
+	case u.NoGroupCalls:
+		return CauseNotSubscribed
+	case !u.InGroup(gdn):
+		return CauseNotMember
+	}
+	return Done
+}
 
 // Directory holds users and groups, and is safe for concurrent use. It changes
 // by following the store, so what it shows is durable.
@@ -110,16 +130,19 @@ type index struct {
 	byISI   map[uint32]string
 	byGSI   map[uint32]string
 	members map[string]map[string]bool // by group
+	byMCID  map[string]string          // users and groups
 }
 
 func newIndex() index {
-	return index{map[string]User{}, map[string]Group{}, map[uint32]string{}, map[uint32]string{}, map[string]map[string]bool{}}
+	return index{map[string]User{}, map[string]Group{}, map[uint32]string{}, map[uint32]string{}, map[string]map[string]bool{}, map[string]string{}}
 }
 
-// An update holds the former state of the records that a commit changed or deleted.
+// An update holds the former state of the records that a commit changed or
+// deleted, and the numbers of the groups that it added.
 type update struct {
 	users  []User
 	groups []Group
+	added  []string
 }
 
 // NewDirectory returns the directory in a store. Passwords set from now on are
@@ -139,7 +162,7 @@ func (d *Directory) apply(changes []Change, whole bool) error {
 	var err error
 	d.mu.Lock()
 	if whole {
-		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups))}
+		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups)), nil}
 		d.index = newIndex()
 	}
 	for _, c := range changes {
@@ -149,7 +172,7 @@ func (d *Directory) apply(changes []Change, whole bool) error {
 		}
 	}
 	d.mu.Unlock()
-	if g := d.core.Load(); g != nil && len(u.users)+len(u.groups) > 0 {
+	if g := d.core.Load(); g != nil && len(u.users)+len(u.groups)+len(u.added) > 0 {
 		g.loop.Do(func() { g.enforce(u) })
 	}
 	return err
@@ -174,6 +197,9 @@ func (x *index) applyOne(c Change, u *update) error {
 			u.groups = append(u.groups, old)
 			delete(x.groups, old.GDN)
 			deleteIf(x.byGSI, old.GSI, old.GDN)
+			deleteIf(x.byMCID, old.MCID, old.GDN)
+		} else {
+			u.added = append(u.added, c.Key)
 		}
 		if len(c.Value) > 0 {
 			var group Group
@@ -183,20 +209,25 @@ func (x *index) applyOne(c Change, u *update) error {
 			if x.groups[group.GDN] = group; group.GSI != 0 {
 				x.byGSI[group.GSI] = group.GDN
 			}
+			if group.MCID != "" {
+				x.byMCID[group.MCID] = group.GDN
+			}
 		}
 	}
 	return nil
 }
 
 // deleteIf leaves an address that an earlier change of the same commit gave to another.
-func deleteIf(numbers map[uint32]string, address uint32, number string) {
+func deleteIf[K comparable](numbers map[K]string, address K, number string) {
 	if numbers[address] == number {
 		delete(numbers, address)
 	}
 }
 
 func (x *index) addUser(u User) {
-	x.users[u.MDN], x.byISI[u.ISI] = u, u.MDN
+	if x.users[u.MDN], x.byISI[u.ISI] = u, u.MDN; u.MCID != "" {
+		x.byMCID[u.MCID] = u.MDN
+	}
 	for _, gdn := range u.AllGroups() {
 		addTo(x.members, gdn, u.MDN)
 	}
@@ -205,6 +236,7 @@ func (x *index) addUser(u User) {
 func (x *index) removeUser(u User) {
 	delete(x.users, u.MDN)
 	deleteIf(x.byISI, u.ISI, u.MDN)
+	deleteIf(x.byMCID, u.MCID, u.MDN)
 	for _, gdn := range u.AllGroups() {
 		removeFrom(x.members, gdn, u.MDN)
 	}
@@ -248,6 +280,13 @@ func (d *Directory) GroupAt(gsi uint32) (Group, bool) {
 	defer d.mu.RUnlock()
 	g, ok := d.groups[d.byGSI[gsi]]
 	return g, ok
+}
+
+// NumberOf returns that of the user or group with an MC ID, or "".
+func (d *Directory) NumberOf(uri string) string {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.byMCID[uri]
 }
 
 // PartyAt names the individual at an address: a user by its MDN, a radio by the

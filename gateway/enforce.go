@@ -13,6 +13,9 @@ func (g *Gateway) enforce(u update) {
 	for _, old := range u.groups {
 		g.enforceGroup(old)
 	}
+	if g.partners != nil {
+		defer g.tellPartners(u)
+	}
 	for _, old := range u.users {
 		user, exists := g.Directory.User(old.MDN)
 		if !exists {
@@ -33,6 +36,22 @@ func (g *Gateway) enforce(u update) {
 	}
 }
 
+func (g *Gateway) tellPartners(u update) {
+	for _, gdn := range u.added {
+		g.partners.GroupChanged(gdn)
+	}
+	for _, old := range u.groups {
+		g.partners.GroupChanged(old.GDN)
+	}
+	for _, old := range u.users {
+		g.reviewGuests(old)
+		g.presenceChanged(old)
+		if user, exists := g.Directory.User(old.MDN); exists {
+			g.presenceChanged(user)
+		}
+	}
+}
+
 func (g *Gateway) enforceGroup(old Group) {
 	group, exists := g.Directory.Group(old.GDN)
 	moved := group.GSI != old.GSI || group.Home != old.Home
@@ -40,7 +59,7 @@ func (g *Gateway) enforceGroup(old Group) {
 	case c == nil:
 	case !exists:
 		c.end(Ending{CauseUnknownGroup, SideOperator})
-	case moved:
+	case moved, group.MCID != old.MCID && g.owner(old.MCID) == old.Home:
 		c.end(Ending{CauseForced, SideOperator})
 	default:
 		c.Group = group

@@ -7,6 +7,7 @@
 package gateway
 
 import (
+	"encoding/json"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -36,11 +37,12 @@ type Gateway struct {
 	// Directory may be used from any goroutine.
 	Directory *Directory
 
-	config Config
-	loop   *loop.Loop
-	log    *slog.Logger
-	access Access
-	router Router
+	config   Config
+	loop     *loop.Loop
+	log      *slog.Logger
+	access   Access
+	router   Router
+	partners Partners // nil if there are none
 
 	registrations map[string]*registration
 	byContact     map[contactKey]map[string]bool
@@ -55,13 +57,15 @@ type Gateway struct {
 	chores        chan chore
 	choresDone    chan struct{}
 	alarms        map[alarmKey]Alarm
+	codecAlarm    *loop.Timer
+	kept          map[string]json.RawMessage
 	lastCall      uint32
 	lastLeg       floor.Leg
 	replica       *replica
 	stopping      bool
 
-	callsStarted, callsRefused, legsFailed, registered, refused, throttled *counter.Counter
-	messagesDelivered, messagesFailed, copiesFailed, choresFailed          *counter.Counter
+	callsStarted, callsRefused, legsFailed, registered, refused, throttled             *counter.Counter
+	messagesDelivered, messagesFailed, copiesFailed, choresFailed, messagesUnconfirmed *counter.Counter
 }
 
 // New returns a core that enforces the directory until it is closed. A
@@ -83,6 +87,7 @@ func New(config Config) *Gateway {
 		chores:        make(chan chore, maxChores),
 		choresDone:    make(chan struct{}),
 		alarms:        map[alarmKey]Alarm{},
+		kept:          map[string]json.RawMessage{},
 		lastCall:      rand.Uint32N(1 << 20), // a terminal may remember numbers from before a restart
 		callsStarted:  count("calls_started"),
 		callsRefused:  count("calls_refused"),
@@ -91,10 +96,11 @@ func New(config Config) *Gateway {
 		refused:       count("registrations_refused"),
 		throttled:     count("registrations_throttled"),
 
-		messagesDelivered: count("messages_delivered"),
-		messagesFailed:    count("messages_failed"),
-		copiesFailed:      count("message_copies_failed"),
-		choresFailed:      count("store_failures"),
+		messagesDelivered:   count("messages_delivered"),
+		messagesFailed:      count("messages_failed"),
+		messagesUnconfirmed: count("messages_unconfirmed"),
+		copiesFailed:        count("message_copies_failed"),
+		choresFailed:        count("store_failures"),
 	}
 	go g.runChores()
 	g.replica = newReplica(g)
@@ -115,6 +121,9 @@ func (g *Gateway) Stop() {
 	for _, c := range g.calls {
 		c.end(Ending{CauseShutdown, SideGateway})
 	}
+	for _, c := range g.foreignCalls() {
+		g.partners.Release(c.ID, CauseShutdown)
+	}
 	for mdn := range g.registrations {
 		g.Kick(mdn, CauseRegisterAgain)
 	}
@@ -125,5 +134,19 @@ func (g *Gateway) Load() (registrations, calls, legs int) {
 	for _, c := range g.calls {
 		legs += len(c.legs)
 	}
-	return len(g.registrations), len(g.calls), legs
+	foreign := g.foreignCalls()
+	for _, c := range foreign {
+		legs += len(c.Legs)
+	}
+	return len(g.registrations), len(g.calls) + len(foreign), legs
+}
+
+// Stopping reports whether new calls are refused.
+func (g *Gateway) Stopping() bool { return g.stopping }
+
+func (g *Gateway) foreignCalls() []Call {
+	if g.partners == nil {
+		return nil
+	}
+	return g.partners.Calls()
 }

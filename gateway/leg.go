@@ -45,6 +45,19 @@ type LegState struct {
 	WantsFloor bool   `json:"wants_floor,omitempty"` // asked for it in setting up
 	Declarer   string `json:"declarer,omitempty"`    // the user on it who declared an emergency
 
+	Imperilled string      `json:"imperilled,omitempty"` // and the one who declared imminent peril
+	Codec      media.Codec `json:"codec,omitempty"`
+
+	// Peer is set on a guest's leg.
+	Peer   string `json:"peer,omitempty"`
+	Bound  bool   `json:"bound,omitempty"`
+	Shared bool   `json:"shared,omitempty"` // others than its guest have asked on it
+	// Feed marks the sound of a video call, which gives way to every other talker.
+	Feed bool `json:"feed,omitempty"`
+	// Follows marks a core that is not the group's home. It has been Asked for the floor for that address.
+	Follows bool   `json:"follows,omitempty"`
+	Asked   uint32 `json:"asked,omitempty"`
+
 	// These are filled in only in copies.
 	Media   media.State     `json:"media"`
 	Session json.RawMessage `json:"session"`
@@ -63,10 +76,14 @@ type Leg struct {
 	gone    bool
 }
 
+func (c *call) blankLeg(phase Phase) *Leg {
+	c.g.lastLeg++
+	return &Leg{call: c, LegState: LegState{ID: c.g.lastLeg, CallID: c.ID, Phase: phase}}
+}
+
 // newLeg returns a leg for a user, or for the home if r is nil.
 func (c *call) newLeg(phase Phase, r *registration) *Leg {
-	c.g.lastLeg++
-	l := &Leg{call: c, LegState: LegState{ID: c.g.lastLeg, CallID: c.ID, Phase: phase}}
+	l := c.blankLeg(phase)
 	switch {
 	case r == nil:
 		l.Home = c.home.Name()
@@ -98,6 +115,9 @@ func (l *Leg) state() LegState {
 // Call returns the leg's call, for reading.
 func (l *Leg) Call() *Call { return &l.call.Call }
 
+// Changed reports that the session's State has.
+func (l *Leg) Changed() { l.changed() }
+
 // Stream returns the leg's media.
 func (l *Leg) Stream() *media.Stream { return l.stream }
 
@@ -107,6 +127,9 @@ func (l *Leg) Open(session Session, config media.StreamConfig) (err error) {
 		l.stream, err = l.call.bridge.Resume(config, l.Media)
 	} else {
 		l.stream, err = l.call.bridge.Open(config)
+	}
+	if err == nil && l.Codec != "" {
+		l.stream.SetCodec(l.Codec)
 	}
 	return err
 }
@@ -136,20 +159,25 @@ func (l *Leg) Forgotten() {
 // caller may, and a user of pre-emptive priority above the call's.
 func (l *Leg) MayRelease() bool {
 	c := l.call
-	return l.IsCaller() || c.Listening() || l.rank() >= floor.PreEmptive && l.rank() > c.Priority
+	return l.IsCaller() || c.Listening() || l.rank(l.Party) >= floor.PreEmptive && l.rank(l.Party) > c.Priority
 }
 
 // ReleaseCall reports that the peer has ended the call for everybody.
 func (l *Leg) ReleaseCall(cause Cause) {
-	if !l.gone {
+	if l.Follows {
+		l.Ended(cause)
+	} else if !l.gone {
 		l.detach()
 		l.call.end(Ending{cause, l.side()})
 	}
 }
 
 func (l *Leg) side() Side {
-	if l.Home != "" {
+	switch {
+	case l.Home != "":
 		return SideHome
+	case l.Peer != "":
+		return SidePeer
 	}
 	return SideTerminal
 }
@@ -165,7 +193,7 @@ func (l *Leg) release(ending Ending) {
 // replace ends a leg whose peer has another now.
 func (l *Leg) replace() {
 	l.session.Release(CauseNormal)
-	if l.detach(); l.Home == "" {
+	if l.detach(); l.Home == "" || l.Follows {
 		l.call.act(l.call.Floor.Leave(l.ID, l.call.g.loop.Now()))
 	}
 }
@@ -190,12 +218,14 @@ func (l *Leg) depart(ending Ending) {
 		return
 	}
 	c, g := l.call, l.call.g
-	l.detach()
+	if l.detach(); ending.Cause == CauseBadMedia && l.Phase == LegInviting && l.Peer == "" && !c.converts(c.Codec, media.NVOC) {
+		c.lackCodec([]media.Codec{media.NVOC})
+	}
 	switch {
 	case c.over:
 	case c.Listening():
 		c.end(ending)
-	case l.Home != "":
+	case l.Home != "" && !l.Follows:
 		c.trunkLost(ending)
 	case c.deserted(), c.Broadcast && l.IsCaller():
 		c.end(ending)
@@ -203,7 +233,7 @@ func (l *Leg) depart(ending Ending) {
 		if l.Phase == LegInviting {
 			g.legsFailed.Inc()
 		}
-		if ending.Side == SideTerminal && !ending.Cause.transient() {
+		if (ending.Side == SideTerminal || ending.Side == SidePeer) && !ending.Cause.transient() {
 			if c.Declined == nil {
 				c.Declined = map[string]bool{}
 			}

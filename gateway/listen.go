@@ -55,6 +55,7 @@ func (c *call) listen(dispatcher *Leg) {
 	g := c.g
 	c.trunk = dispatcher
 	c.establish(c.Codec)
+	dispatcher.UseCodec(c.Codec)
 	c.floorTimer = g.loop.At(c.Started.Add(g.config.Listening.MaxDuration), c.listenedEnough)
 	g.Audit(listeningAction, c.Caller.Number, c.Target.Number, "begun", func(recorded bool) {
 		if r := g.registrations[c.Target.Number]; recorded && r != nil && r.user.State == Active && !c.over {

@@ -39,13 +39,17 @@ func (g *Gateway) Report(mdn string, from netip.Addr, fix position.Fix) bool {
 	if r == nil || r.Contact.Remote.Addr() != from || r.user.NoLocation || !r.reports.Take(reportLimit, 1, g.loop.Now()) {
 		return false
 	}
-	if g.positions[mdn] = (Position{fix, g.loop.Now()}); r.savedReports.Take(saveLimit, 1, g.loop.Now()) {
-		g.replica.mark(positionsTable, mdn)
-	}
-	if home := g.homeOf(r.user); home != nil {
-		home.Report(r.user.party(), fix)
-	}
+	g.locate(r.user, Position{fix, g.loop.Now()}, r.savedReports.Take(saveLimit, 1, g.loop.Now()))
 	return true
+}
+
+func (g *Gateway) locate(user User, p Position, save bool) {
+	if g.positions[user.MDN] = p; save {
+		g.replica.mark(positionsTable, user.MDN)
+	}
+	if home := g.homeOf(user); home != nil {
+		home.Report(user.party(), p.Fix)
+	}
 }
 
 // Position returns a user's latest report, which outlasts its registration.
@@ -57,11 +61,17 @@ func (g *Gateway) Position(mdn string) (Position, bool) {
 // Locate asks a terminal for one report, or changes its reporting if that is
 // not nil. A stunned terminal can still be located.
 func (g *Gateway) Locate(mdn string, by Party, reporting *Reporting, done func(Cause)) {
+	user, _ := g.Directory.User(mdn)
+	guest, isGuest := g.guestAt(user)
 	switch r := g.registrations[mdn]; {
-	case r == nil:
+	case r == nil && !isGuest:
 		done(CauseOffline)
-	case r.user.NoLocation:
+	case user.NoLocation:
 		done(CauseNotSubscribed)
+	case r == nil && reporting != nil:
+		done(CauseUnsupported)
+	case r == nil:
+		g.partners.Locate(guest, done)
 	default:
 		g.access.Locate(r.Registration, by, reporting, done)
 	}

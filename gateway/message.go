@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"crypto/rand"
 	"time"
 
 	"trunkgate/internal/rate"
@@ -15,6 +16,8 @@ var messageLimit = rate.Limit{Every: 10 * time.Millisecond, Burst: 200}
 
 // A Message is a short text or a status code.
 type Message struct {
+	// ID is random, and the same in each copy. Send sets it.
+	ID   [16]byte
 	From Party
 	// To is a user or a radio. If ToGroup is set, it holds the group's number and address.
 	To      Party
@@ -25,7 +28,20 @@ type Message struct {
 	Status   uint16
 	// Sealed is the body of an end-to-end encrypted message, in place of Text or Status.
 	Sealed []byte
+
+	// The rest is for a message that came from a peer.
+	Peer string
+	// Original is the message as it came, for other peers. Only they get one that is Textless.
+	Original Original
+	Textless bool
+	// Urgent sends it to a group's other members even if the home refuses it.
+	Urgent bool
+	// Receipt, if set, is told of each terminal in a group that has answered its copy.
+	Receipt func(Party, Cause)
 }
+
+// An Original is an adapter's own form of a message.
+type Original interface{ Original() }
 
 // A Delivery is what became of a message.
 type Delivery struct {
@@ -37,7 +53,7 @@ type Delivery struct {
 // Recipient finds whom a dialled number stands for.
 func (d *Directory) Recipient(number string) (to Party, group, ok bool) {
 	if g, ok := d.Group(number); ok {
-		return Party{g.GDN, g.Name, g.GSI}, true, true
+		return Party{g.GDN, g.Name, g.GSI, g.MCID}, true, true
 	}
 	if u, ok := d.User(number); ok {
 		return u.party(), false, true
@@ -71,7 +87,8 @@ func (g *Gateway) SendFromTerminal(m Message, done func(Delivery)) {
 
 // Send routes a message that came from a home, or from this side if that is
 // nil. It calls done once, perhaps at once.
-func (g *Gateway) Send(m Message, from Home, done func(Delivery)) {
+func (g *Gateway) Send(m Message, from GroupHome, done func(Delivery)) {
+	_, _ = rand.Read(m.ID[:]) // never fails
 	if done = g.concluding(done); m.ToGroup {
 		g.sendToGroup(m, from, done)
 		return
@@ -79,9 +96,13 @@ func (g *Gateway) Send(m Message, from Home, done func(Delivery)) {
 	relay := func(cause Cause) { done(Delivery{Cause: cause}) }
 	user, known := g.Directory.User(m.To.Number)
 	r, home := g.registrations[m.To.Number], g.router.Home(m.To.Number, m.To.Address)
-	switch {
+	switch guest, isGuest := g.guestAt(user); {
 	case user.State != Active:
 		relay(CauseBarred)
+	case r == nil && isGuest && guest.Peer != m.Peer:
+		g.partners.Deliver(guest, m, relay)
+	case m.Textless:
+		relay(CauseUnsupported)
 	case r != nil:
 		g.access.Deliver(r.Registration, m, relay)
 	case home != nil && from == nil && home.Reachable(): // a radio, or a dual-mode terminal on that side
@@ -97,9 +118,12 @@ func (g *Gateway) Send(m Message, from Home, done func(Delivery)) {
 
 func (g *Gateway) concluding(done func(Delivery)) func(Delivery) {
 	return func(d Delivery) {
-		if d.Cause == Done {
+		switch d.Cause {
+		case Done:
 			g.messagesDelivered.Inc()
-		} else {
+		case CauseUnconfirmed:
+			g.messagesUnconfirmed.Inc()
+		default:
 			g.messagesFailed.Inc()
 		}
 		done(d)
@@ -108,50 +132,71 @@ func (g *Gateway) concluding(done func(Delivery)) func(Delivery) {
 
 // sendToGroup asks the group's home first, so that a refusal means that nobody
 // got the message and sending it again doubles nothing.
-func (g *Gateway) sendToGroup(m Message, from Home, done func(Delivery)) {
+func (g *Gateway) sendToGroup(m Message, from GroupHome, done func(Delivery)) {
 	group, _ := g.Directory.Group(m.To.Number)
-	home := g.homeOfGroup(group)
+	home, radios := g.homeOfGroup(group), g.followerOf(group)
+	if from != nil && from == radios {
+		from, radios = nil, nil
+	}
 	withoutHome := func() {
-		g.sendToMembers(m, func(cause Cause) { done(Delivery{cause, cause == Done && from == nil && home != nil}) })
+		g.sendToMembers(m, group, radios, func(cause Cause) {
+			done(Delivery{cause, cause == Done && from == nil && home != nil && group.Home == homePDT})
+		})
 	}
 	switch {
 	case from != nil && from != home:
 		done(Delivery{Cause: CauseUnknownGroup})
-	case from != nil, home == nil, !home.Reachable():
+	case from != nil, home == nil, !home.Reachable(), m.Textless && group.Home == homePDT, m.Sealed != nil && group.Home != homePDT:
 		withoutHome()
 	default:
 		home.Deliver(m, func(cause Cause) {
-			if cause == CauseNetwork || cause == CauseNoAnswer {
+			if cause == CauseNetwork || cause == CauseNoAnswer || cause != Done && m.Urgent {
 				withoutHome()
 				return
 			}
 			if done(Delivery{Cause: cause}); cause == Done {
-				g.sendToMembers(m, func(Cause) {})
+				g.sendToMembers(m, group, radios, func(Cause) {})
 			}
 		})
 	}
 }
 
 // sendToMembers calls done at the first success, or after the last failure.
-func (g *Gateway) sendToMembers(m Message, done func(Cause)) {
-	waiting, told := 0, false
-	for _, mdn := range g.Directory.Members(m.To.Number) {
-		r := g.registrations[mdn]
-		if r == nil || r.user.State != Active || mdn == m.From.Number {
-			continue
+func (g *Gateway) sendToMembers(m Message, group Group, radios GroupHome, done func(Cause)) {
+	waiting, told, last := 1, false, CauseOffline
+	settle := func(succeeded bool) {
+		if waiting--; !told && (succeeded || waiting == 0) {
+			told = true
+			done(last)
 		}
+	}
+	copied := func(cause Cause) {
+		if last = cause; cause != Done {
+			g.copiesFailed.Inc()
+		}
+		settle(cause == Done)
+	}
+	for _, mdn := range g.Directory.Members(group.GDN) {
+		if r := g.registrations[mdn]; r != nil && r.user.State == Active && mdn != m.From.Number && !m.Textless {
+			waiting++
+			g.access.Deliver(r.Registration, m, func(cause Cause) {
+				if copied(cause); m.Receipt != nil {
+					m.Receipt(r.user.party(), cause)
+				}
+			})
+		}
+	}
+	if radios != nil && radios.Reachable() && !m.Textless && m.From.Address != 0 {
 		waiting++
-		g.access.Deliver(r.Registration, m, func(cause Cause) {
-			if waiting--; cause != Done {
-				g.copiesFailed.Inc()
-			}
-			if !told && (cause == Done || waiting == 0) {
-				told = true
-				done(cause)
-			}
-		})
+		radios.Deliver(m, copied)
 	}
-	if waiting == 0 {
-		done(CauseOffline)
+	if g.partners != nil && m.Sealed == nil {
+		for _, guest := range g.partners.Guests(group, true) {
+			if guest.Bound && guest.Peer != m.Peer || !guest.Bound && guest.URI != m.From.URI && g.MayJoin(guest, group) == Done {
+				waiting++
+				g.partners.Deliver(guest, m, copied)
+			}
+		}
 	}
+	settle(false)
 }

@@ -18,17 +18,26 @@ func (g *Gateway) findCall(name string) (*call, error) {
 // FindCall returns a call by its ID or its group's number, as Calls does.
 func (g *Gateway) FindCall(name string) (Call, error) {
 	c, err := g.findCall(name)
-	if err != nil {
-		return Call{}, err
+	if err == nil {
+		return c.state(), nil
 	}
-	return c.state(), nil
+	for _, foreign := range g.foreignCalls() {
+		if strconv.FormatUint(uint64(foreign.ID), 10) == name || foreign.Group.GDN == name {
+			return foreign, nil
+		}
+	}
+	return Call{}, err
 }
 
 // ReleaseCall is an operator's forced release (YJ/T 43.2 9.2.12).
 func (g *Gateway) ReleaseCall(name string) error {
-	c, err := g.findCall(name)
-	if err == nil {
+	if c, err := g.findCall(name); err == nil {
 		c.end(Ending{CauseForced, SideOperator})
+		return nil
+	}
+	foreign, err := g.FindCall(name)
+	if err == nil {
+		g.partners.Release(foreign.ID, CauseForced)
 	}
 	return err
 }
@@ -44,7 +53,7 @@ func (g *Gateway) FreeFloor(name string) error {
 		return &Refusal{Field: "call", Value: name, Clash: true, Problem: "nobody holds its floor"}
 	case holder.Leg == c.Floor.Home:
 		return &Refusal{Field: "call", Value: name, Clash: true,
-			Problem: holder.Number + " has the floor from the core, and only the core can take it back; `call release` ends the call here"}
+			Problem: holder.Number + " has the floor from the group's home, and only that can take it back; `call release` ends the call here"}
 	}
 	c.act(c.Floor.Free(g.loop.Now()))
 	return nil

@@ -86,6 +86,18 @@ func checkAddress(field string, address int64, owners map[uint32]string, self st
 	return nil
 }
 
+// checkMCID returns the form to store. An empty one removes it.
+func (x *index) checkMCID(text, self string) (string, error) {
+	uri := CanonicalURI(text)
+	if uri == "" && text != "" {
+		return "", &Refusal{Field: "mc_id", Value: text, Problem: fmt.Sprintf("must be a URI such as sip:name@mc.example, of at most %d octets", maxURI)}
+	}
+	if owner, ok := x.byMCID[uri]; ok && owner != self {
+		return "", &Refusal{Field: "mc_id", Value: text, Clash: true, Problem: "belongs to " + owner + "; each MC ID can have one number"}
+	}
+	return uri, nil
+}
+
 func checkName(name string) error {
 	if !utf8.ValidString(name) || strings.ContainsRune(name, utf8.RuneError) ||
 		utf8.RuneCountInString(name) > maxNameLength || strings.ContainsFunc(name, unicode.IsControl) {

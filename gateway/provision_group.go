@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -12,6 +13,7 @@ type GroupEdit struct {
 	GSI  *int64  `json:"gsi,omitempty"`
 	Name *string `json:"name,omitempty"`
 	Home *string `json:"home,omitempty"`
+	MCID *string `json:"mc_id,omitempty"` // empty removes it
 }
 
 // AddGroup provisions a group.
@@ -86,21 +88,52 @@ func (d *Directory) editGroup(g *Group, e GroupEdit) ([]Change, error) {
 		}
 		g.Name = strings.TrimSpace(*e.Name)
 	}
+	if err := d.editHome(g, e.Home); err != nil {
+		return nil, err
+	}
+	var err error
+	if e.MCID != nil || e.Home != nil {
+		err = d.editGroupURI(g, *cmp.Or(e.MCID, &g.MCID))
+	}
+	return []Change{put(groupsTable, g.GDN, *g)}, err
+}
+
+func (d *Directory) partners() Partners {
+	if g := d.core.Load(); g != nil {
+		return g.partners
+	}
+	return nil
+}
+
+// editGroupURI gives a peer's group its number in that peer's domain, unless it has another name there.
+func (d *Directory) editGroupURI(g *Group, text string) (err error) {
+	partners := d.partners()
+	atPeer := partners != nil && partners.Peer(g.Home) != nil
+	if atPeer && text == "" {
+		text = partners.GroupURI(g.Home, g.GDN)
+	}
+	if g.MCID, err = d.checkMCID(text, g.GDN); err == nil && atPeer && partners.Owner(g.MCID) != g.Home {
+		return &Refusal{Field: "mc_id", Value: text, Problem: "must be in one of the domains of " + g.Home + ", the group's home"}
+	}
+	return err
+}
+
+func (d *Directory) editHome(g *Group, home *string) error {
 	served := g.GSI != 0 && d.served(g.GDN, g.GSI)
 	switch {
-	case e.Home == nil && g.Home != "":
-	case e.Home == nil && served:
+	case home == nil && g.Home != "":
+	case home == nil && served:
 		g.Home = homePDT
-	case e.Home == nil:
+	case home == nil:
 		g.Home = homeLocal
-	case *e.Home != homeLocal && *e.Home != homePDT:
-		return nil, &Refusal{Field: "home", Value: *e.Home, Problem: "must be pdt or local"}
-	case *e.Home == homePDT && g.GSI == 0:
-		return nil, &Refusal{Field: "home", Value: homePDT, Problem: g.GDN + " has no PDT address; " + groupNumbers}
-	case *e.Home == homePDT && !served:
-		return nil, &Refusal{Field: "home", Value: homePDT, Problem: "no core serves the area of " + g.GDN + "; add the area to pdt.cores, or choose local"}
+	case *home != homeLocal && *home != homePDT && (d.partners() == nil || d.partners().Peer(*home) == nil):
+		return &Refusal{Field: "home", Value: *home, Problem: "must be pdt, local or the name of one of mcx.peers"}
+	case *home == homePDT && g.GSI == 0:
+		return &Refusal{Field: "home", Value: homePDT, Problem: g.GDN + " has no PDT address; " + groupNumbers}
+	case *home == homePDT && !served:
+		return &Refusal{Field: "home", Value: homePDT, Problem: "no core serves the area of " + g.GDN + "; add the area to pdt.cores, or choose local"}
 	default:
-		g.Home = *e.Home
+		g.Home = *home
 	}
-	return []Change{put(groupsTable, g.GDN, *g)}, nil
+	return nil
 }

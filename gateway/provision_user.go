@@ -21,6 +21,7 @@ type UserEdit struct {
 	Password *string   `json:"password,omitempty"` // empty removes it
 	Groups   *[]string `json:"groups,omitempty"`
 	Priority *int      `json:"priority,omitempty"`
+	MCID     *string   `json:"mc_id,omitempty"` // empty removes it
 	// Permissions lists all that the user has, of groupcall and gis.
 	Permissions *[]string `json:"permissions,omitempty"`
 	// State is active, stunned or killed. It sets what the gateway enforces, and tells the terminal nothing.
@@ -108,7 +109,13 @@ func (d *Directory) editUser(u *User, e UserEdit) ([]Change, error) {
 			return nil, err
 		}
 	}
-	err := editRights(u, e)
+	var err error
+	if e.MCID != nil {
+		if u.MCID, err = d.checkMCID(*e.MCID, u.MDN); err != nil {
+			return nil, err
+		}
+	}
+	err = editRights(u, e)
 	return []Change{put(usersTable, u.MDN, *u)}, err
 }
 

@@ -124,10 +124,19 @@ func (g *Gateway) Bind(reg Registration) {
 	}
 	r.Registration, r.user, r.stranded = reg, user, false
 	g.replica.mark(registrationsTable, r.MDN)
+	g.presenceChanged(r.user)
 	r.renewals++
 	r.retry.Stop()
 	g.watch(r)
 	g.offerCalls(r, nil)
+}
+
+func (g *Gateway) presenceChanged(user User) {
+	if g.partners != nil {
+		for _, gdn := range user.AllGroups() {
+			g.partners.GroupChanged(gdn)
+		}
+	}
 }
 
 func (g *Gateway) renewLegs(r *registration, reg Registration) {
@@ -195,6 +204,7 @@ func (g *Gateway) unbind(r *registration, ending Ending) {
 	r.notice.Stop()
 	r.retry.Stop()
 	delete(g.registrations, r.MDN)
+	g.presenceChanged(r.user)
 	g.replica.mark(registrationsTable, r.MDN)
 	removeFrom(g.byContact, r.Contact.key(), r.MDN)
 	for _, l := range slices.Clone(r.legs) {

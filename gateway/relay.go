@@ -13,8 +13,15 @@ func (r *registration) seat() string {
 	return r.MDN
 }
 
+const feedSeat = "feed"
+
 func (l *Leg) seat() string {
-	if l.Relay != "" {
+	switch {
+	case l.Feed:
+		return feedSeat
+	case l.Peer != "":
+		return l.guest().seat()
+	case l.Relay != "":
 		return "relay " + l.Relay
 	}
 	return l.Number
@@ -33,19 +40,11 @@ func (r *registration) legIn(c *call) *Leg {
 	return nil
 }
 
-// mayTalk returns why a user can have no part in a group's calls, or Done.
 func (r *registration) mayTalk(gdn string) Cause {
-	switch {
-	case r == nil:
+	if r == nil {
 		return CauseRegisterAgain
-	case r.user.State != Active:
-		return CauseBarred
-	case r.user.NoGroupCalls:
-		return CauseNotSubscribed
-	case !r.user.InGroup(gdn):
-		return CauseNotMember
 	}
-	return Done
+	return r.user.mayTalk(gdn)
 }
 
 // SetSpeaker reports for which user a relay's leg now asks. The relay decides
@@ -72,7 +71,7 @@ func (l *Leg) IsCaller() bool {
 	if r := l.call.g.registrations[caller]; r != nil && l.Relay != "" {
 		return r.Relay == l.Relay
 	}
-	return l.Number == caller
+	return l.Number == caller && (l.Peer == "" || l.URI == l.call.Caller.URI)
 }
 
 // reviewRelay follows a relay's user who has gone or lost its rights in these groups.

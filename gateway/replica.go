@@ -10,15 +10,16 @@ import (
 )
 
 // The tables of live state. Their records are the JSON of Registration, Call,
-// LegState and Position, and are covered by the store's format version.
+// LegState and Position, or an adapter's own, and are covered by the store's format version.
 const (
 	registrationsTable = "registrations"
 	callsTable         = "calls"
 	legsTable          = "legs"
 	positionsTable     = "positions"
+	keptTable          = "kept"
 )
 
-var liveTables = [...]string{registrationsTable, callsTable, legsTable, positionsTable}
+var liveTables = [...]string{registrationsTable, callsTable, legsTable, positionsTable, keptTable}
 
 const (
 	// batchPause is the least time between commits. With one commit's own time,
@@ -63,7 +64,9 @@ func (l *Leg) changed() {
 	if r.legs[key] = l; l.gone {
 		delete(r.legs, key)
 	}
-	r.mark(legsTable, key)
+	if r.mark(legsTable, key); r.g.partners != nil {
+		r.g.partners.CallChanged(l.call.Group.GDN)
+	}
 }
 
 func (r *replica) mark(table, key string) {
@@ -91,6 +94,8 @@ func (r *replica) value(k recordKey) json.RawMessage {
 		delete(r.legs, k.key)
 	case k.table == positionsTable && located:
 		data, _ = json.Marshal(p)
+	case k.table == keptTable:
+		data = g.kept[k.key]
 	}
 	return data
 }
@@ -162,6 +167,9 @@ func (r *replica) review(stored []recordKey) {
 	}
 	for mdn := range r.g.positions {
 		r.mark(positionsTable, mdn)
+	}
+	for key := range r.g.kept {
+		r.mark(keptTable, key)
 	}
 	for _, c := range r.g.calls {
 		c.changed()

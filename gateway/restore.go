@@ -48,6 +48,11 @@ func (g *Gateway) Restore(in Inheritance, flowing func()) {
 		}
 		return g.registrations[mdn]
 	}
+	for key, value := range in.tables[keptTable] {
+		if g.kept[key] = value; g.partners == nil { // the section has been switched off
+			g.Keep(key, nil)
+		}
+	}
 	legs := map[uint32][]LegState{}
 	for key := range in.tables[legsTable] {
 		if l, ok := decode[LegState](g, in, legsTable, key); ok {
@@ -109,7 +114,7 @@ func (g *Gateway) restoreCall(state Call, legs []LegState, register func(mdn str
 	slices.SortFunc(legs, func(a, b LegState) int { return cmp.Compare(a.ID, b.ID) })
 	for _, stored := range legs {
 		l := &Leg{LegState: stored, call: c}
-		if l.Home == "" && l.Relay == "" {
+		if l.Home == "" && l.Relay == "" && l.Peer == "" {
 			l.reg = register(l.Number)
 		}
 		if c.restoreLeg(l); l.stream == nil {
@@ -131,7 +136,13 @@ func (g *Gateway) restoreCall(state Call, legs []LegState, register func(mdn str
 
 func (c *call) restoreLeg(l *Leg) {
 	var adapter Resumer
-	switch {
+	switch core := c.g.followerOf(c.Group); {
+	case l.Follows && core != nil && core.Name() == l.Home:
+		adapter = core
+	case l.Follows, l.Feed:
+		return
+	case l.Peer != "" && c.g.partners != nil:
+		adapter = c.g.partners
 	case l.Home != "" && c.home != nil && c.home.Name() == l.Home:
 		adapter = c.home
 	case l.reg != nil, l.Relay != "" && c.g.access != nil:
@@ -143,7 +154,7 @@ func (c *call) restoreLeg(l *Leg) {
 		c.g.log.Error("cannot resume a leg", "call", c.ID, "party", cmp.Or(l.Home, l.seat()), "error", err)
 	}
 	if l.Session = nil; l.stream != nil {
-		if c.attach(l); l.Home != "" {
+		if c.attach(l); l.Home != "" && !l.Follows {
 			c.trunk = l
 		}
 	}
@@ -157,5 +168,7 @@ func (c *call) carryOn() {
 		c.end(Ending{CauseUnknownGroup, SideOperator})
 	default:
 		c.inviteHome()
+		c.inviteFollower()
+		c.inviteGuests()
 	}
 }

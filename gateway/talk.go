@@ -7,33 +7,46 @@ import (
 )
 
 func (p Party) on(l *Leg) floor.Talker {
-	return floor.Talker{Leg: l.ID, Number: p.Number, Name: p.Name, Address: p.Address}
+	return floor.Talker{Leg: l.ID, Number: p.Number, Name: p.Name, Address: p.Address, URI: p.URI}
 }
 
 // InEmergency reports whether the leg's user has declared an emergency on it.
-func (l *Leg) InEmergency() bool { return l.Declarer != "" && l.Declarer == l.Number }
+func (l *Leg) InEmergency() bool { return l.rank(l.Party) == floor.Emergency }
 
-// rank is the most priority that the leg's user has. The highest is kept for
+// rank is the most priority that a user on the leg has. The highest is kept for
 // a declared emergency.
-func (l *Leg) rank() int {
-	if l.InEmergency() {
+func (l *Leg) rank(p Party) int {
+	user, _ := l.call.g.Directory.User(p.Number)
+	switch {
+	case p.key() == "":
+	case l.Declarer == p.key():
 		return floor.Emergency
+	case l.Imperilled == p.key():
+		user.Priority = max(user.Priority, floor.PreEmptive)
 	}
-	user, _ := l.call.g.Directory.User(l.Number)
 	return min(user.Priority, floor.Emergency-1)
 }
 
-func (l *Leg) claim(priority int, stamp uint64) floor.Claim {
-	c := floor.Claim{Talker: l.on(l), Priority: l.rank(), MayQueue: l.Terms.MayQueue, Stamp: stamp}
-	if !l.InEmergency() { // a relay that has named nobody can only listen
-		c.Priority, c.ListenOnly = min(c.Priority, priority, l.Terms.MaxPriority), l.Terms.ListenOnly || l.Number == ""
+func (l *Leg) claimFor(p Party, priority int) floor.Claim {
+	c := floor.Claim{Talker: p.on(l), Priority: l.rank(p), MayQueue: l.Terms.MayQueue}
+	if p.key() == "" || l.Declarer != p.key() && l.Imperilled != p.key() { // a relay that has named nobody can only listen
+		c.Priority, c.ListenOnly = min(c.Priority, priority, l.Terms.MaxPriority), l.Terms.ListenOnly || p.Number == ""
 	}
 	return c
 }
 
 // RequestFloor reports a terminal's request, at that priority or the most it has.
 func (l *Leg) RequestFloor(priority int, stamp uint64) {
-	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.Request(l.claim(priority, stamp), now) })
+	claim := l.claimFor(l.Party, priority)
+	claim.Stamp = stamp
+	l.request(claim)
+}
+
+func (l *Leg) request(claim floor.Claim) {
+	if !claim.ListenOnly && !l.gone {
+		l.call.yieldFeed(l)
+	}
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.Request(claim, now) })
 }
 
 // ReleaseFloor reports that a terminal has let go of the button.
@@ -76,7 +89,7 @@ func (c *call) act(actions []floor.Action) {
 			for _, l := range c.legs {
 				// A leg that is being invited holds its notices with its first frames.
 				if (l.Phase == LegUp || l.Phase == LegInviting && l != c.trunk) && l.ID != a.Leg {
-					l.session.Floor(a)
+					l.notify(a)
 				}
 			}
 		}
@@ -116,5 +129,13 @@ func (c *call) tell(a floor.Action) {
 	if l.Phase == LegAsking || l.Phase == LegWaiting {
 		l.answer(a.Kind == floor.Granted)
 	}
-	l.session.Floor(a)
+	l.notify(a)
+}
+
+func (l *Leg) notify(a floor.Action) {
+	if l.Follows {
+		l.follow(a)
+	} else {
+		l.session.Floor(a)
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
 )
 
@@ -19,15 +18,15 @@ const (
 
 // begin starts a terminal's call: at the home first, if it can be reached.
 func (c *call) begin(offered []media.Codec) {
-	c.Codec = offered[0]
-	if c.home != nil {
+	suited := true
+	if c.Codec = c.best(offered); c.home != nil {
 		// Chosen to suit the home even while it is away, so that it can join later.
-		if i := slices.IndexFunc(offered, func(codec media.Codec) bool { return slices.Contains(c.home.Codecs(), codec) }); i >= 0 {
-			c.Codec = offered[i]
-		} else if c.home.Reachable() && !c.Emergency {
-			c.end(Ending{CauseBadMedia, SideTerminal})
-			return
-		}
+		c.Codec, suited = c.suit(offered, c.home)
+	}
+	if !suited && c.home.Reachable() && !c.Emergency {
+		c.lackCodec(c.home.Codecs())
+		c.end(Ending{CauseBadMedia, SideTerminal})
+		return
 	}
 	c.inviteHomeOrGather()
 }
@@ -40,13 +39,16 @@ func (c *call) inviteHomeOrGather() {
 
 func (c *call) inviteHome() {
 	c.rejoinTimer.Stop()
-	if c.home == nil || c.trunk != nil || !c.home.Reachable() || !slices.Contains(c.home.Codecs(), c.Codec) {
+	if c.home == nil || c.trunk != nil || !c.home.Reachable() || c.Encrypted && c.Group.Home != homePDT {
 		return
 	}
 	l := c.newLeg(LegInviting, nil)
+	if _, err := l.Offer(c.home.Codecs()); err != nil {
+		return
+	}
 	l.Party = c.sponsor()
 	l.WantsFloor = slices.ContainsFunc(c.legs, func(other *Leg) bool {
-		return other.Phase == LegWaiting && other.WantsFloor && other.Number == c.Caller.Number && !other.Terms.ListenOnly
+		return other.Phase == LegWaiting && other.WantsFloor && other.key() == c.Caller.key() && !other.Terms.ListenOnly
 	})
 	if err := c.home.Invite(l); err != nil {
 		c.g.log.Warn("cannot invite", "call", c.ID, "home", l.Home, "error", err)
@@ -76,14 +78,24 @@ func (l *Leg) HomeAnswered(codec media.Codec, granted bool) {
 	if l.gone {
 		return
 	}
-	if c.Established && codec != c.Codec {
+	if !c.Established && (!c.converts(codec, c.Codec) || slices.ContainsFunc(c.legs, func(caller *Leg) bool {
+		return caller.arrival != nil && slices.Contains(caller.arrival.Codecs, codec)
+	})) {
+		c.Codec = codec
+	}
+	if !l.UseCodec(codec) {
 		l.release(Ending{CauseBadMedia, SideHome})
+		return
+	}
+	if l.Follows {
+		l.Answered(l.Terms)
+		c.act(c.Floor.Join(l.ID))
 		return
 	}
 	l.Phase, c.rejoins = LegUp, 0
 	l.changed()
 	l.timer.Stop()
-	c.establish(codec)
+	c.establish(c.Codec)
 	c.useHome(l)
 	c.gather(granted)
 	if granted && !c.over { // gives it back if the caller has lost interest
@@ -115,7 +127,7 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 	c.trunk, c.HomeInvolved = l, true
 	c.rejoinTimer.Stop()
 	if !c.Established {
-		if c.Codec = a.Codecs[0]; !c.Emergency {
+		if c.Codec = c.best(a.Codecs); !c.Emergency {
 			c.Caller, c.Traits, c.Priority, c.Floor.Only = a.Caller, a.Traits, a.Priority, ""
 		}
 		if c.Broadcast {
@@ -123,12 +135,15 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 		}
 	}
 	c.establish(c.Codec)
+	_, _ = l.Offer(a.Codecs) // admitting it has made sure of one
 	l.answer(a.WantsFloor)
 	if c.useHome(l); a.WantsFloor {
-		l.HomeTaken(a.Caller.Address, a.Priority)
+		l.HomeTaken(a.Caller, a.Priority)
 	}
 	if a.Emergency {
 		c.raiseEmergency(a.Caller)
+	} else if a.Peril {
+		c.raisePeril(a.Caller)
 	}
 	c.gather(false)
 }
@@ -158,14 +173,23 @@ func (c *call) trunkLost(ending Ending) {
 func (g *Gateway) HomeChanged(home Home) {
 	const kind = "core_down"
 	if home.Reachable() {
-		g.clear(kind, home.Name())
+		g.Clear(kind, home.Name())
 	} else {
-		g.raise(Alarm{Kind: kind, Source: home.Name(), Severity: "critical",
+		g.Raise(Alarm{Kind: kind, Source: home.Name(), Severity: "critical",
 			Text: "core " + home.Name() + " does not answer: its groups work among terminals only, and terminals register by digest"})
 	}
 	g.reconcile(home, !home.Reachable())
+	g.rejoin(home)
+}
+
+// rejoin brings a home into its groups' calls, or takes it out of them.
+func (g *Gateway) rejoin(home GroupHome) {
 	for _, c := range g.calls {
-		switch {
+		switch follows := g.followerOf(c.Group) == home; {
+		case follows && home.Reachable():
+			c.inviteFollower()
+		case follows:
+			c.releaseLegs(func(l *Leg) Ending { return endingIf(l.Follows, CauseNetwork, SideHome) })
 		case c.home != home:
 		case home.Reachable():
 			c.rejoins = 0
@@ -174,34 +198,4 @@ func (g *Gateway) HomeChanged(home Home) {
 			c.trunk.release(Ending{CauseNetwork, SideHome})
 		}
 	}
-}
-
-// HomeGranted reports that the home gives the floor to the user at an address.
-func (l *Leg) HomeGranted(address uint32) {
-	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeGranted(address, now) })
-}
-
-// HomeDenied reports that the home refuses the floor, or does not answer.
-func (l *Leg) HomeDenied(address uint32, reason floor.Reason) {
-	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeDenied(address, reason, now) })
-}
-
-// HomeRevoked reports that the home takes the floor back.
-func (l *Leg) HomeRevoked(address uint32, reason floor.Reason) {
-	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeRevoked(address, reason, now) })
-}
-
-// HomeIdle reports that the home says nobody is talking.
-func (l *Leg) HomeIdle() { l.onFloor((*floor.State).HomeIdle) }
-
-// HomeTaken reports who the home says is talking.
-func (l *Leg) HomeTaken(address uint32, priority int) {
-	c := l.call
-	who := c.g.Directory.PartyAt(address)
-	l.onFloor(func(f *floor.State, now time.Time) []floor.Action {
-		if priority >= floor.Emergency {
-			c.raiseEmergency(who)
-		}
-		return f.HomeTaken(floor.Claim{Talker: who.on(l), Priority: priority}, now)
-	})
 }

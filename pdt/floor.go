@@ -114,7 +114,7 @@ func (l *leg) taken(talker uint32, priority int) {
 	// A repeat that still names a talker who has just let go is no news.
 	if r := l.repeats[talker]; r == nil || !r.release {
 		l.heardOf(talker)
-		l.leg.HomeTaken(talker, priority)
+		l.leg.HomeTaken(l.core.config.Gateway.Directory.PartyAt(talker), priority)
 	}
 }
 

@@ -49,7 +49,10 @@ func (l *leg) streamConfig() media.StreamConfig {
 func (c *core) Invite(out *gateway.Leg) error {
 	call := out.Call()
 	l := c.newLeg(call.Group.GSI)
-	if l.leg, l.payloadType = out, c.profile.PayloadType; call.Codec == media.PCMA {
+	if _, err := out.Offer(c.Codecs()); err != nil {
+		return err
+	}
+	if l.leg, l.payloadType = out, c.profile.PayloadType; out.Codec == media.PCMA {
 		l.payloadType = pcmaPayloadType
 	}
 	if err := out.Open(l, l.streamConfig()); err != nil {
@@ -148,7 +151,7 @@ func (l *leg) Answered(res *sip.Response) {
 	l.stallTimer.Stop()
 	answer, err := l.core.profile.SDP().Decode(res.Body())
 	// FEC is off unless both sides ask for it.
-	answer.FEC = answer.FEC && l.leg.Call().Codec == media.NVOCFEC
+	answer.FEC = answer.FEC && l.leg.Codec == media.NVOCFEC
 	codec, known := codecOf(answer)
 	if err != nil || !known {
 		l.core.config.Log.Warn("unusable answer", "core", l.core.Name(), "codec", answer.Codec, "error", err)

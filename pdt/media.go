@@ -32,7 +32,7 @@ func (c *core) codecsIn(offer profile.Description) []media.Codec {
 
 // describe returns the content of our offer or answer.
 func (l *leg) describe(info profile.CallInfo) sipstack.Content {
-	c, codec := l.core, l.leg.Call().Codec
+	c, codec := l.core, l.leg.Codec
 	d := profile.Description{
 		Address:     netip.AddrPortFrom(c.config.MediaPublic, l.leg.Stream().Port()),
 		PayloadType: l.payloadType, Codec: string(codec), PacketTime: c.profile.PacketTime,
@@ -62,7 +62,7 @@ func (l *leg) aim(d profile.Description) {
 // retarget follows a new description in a running call, if it keeps the codec.
 func (l *leg) retarget(body []byte) bool {
 	d, err := l.core.profile.SDP().Decode(body)
-	if err != nil || !slices.Contains(l.core.codecsIn(d), l.leg.Call().Codec) {
+	if err != nil || !slices.Contains(l.core.codecsIn(d), l.leg.Codec) {
 		return false
 	}
 	l.aim(d)

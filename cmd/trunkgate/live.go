@@ -43,9 +43,9 @@ func registrationCommand() *cli.Command {
 
 func traits(c admin.LiveCall) string {
 	words := []string{c.Kind}
-	for i, set := range []bool{c.Emergency, c.PreEmptive, c.Broadcast, c.Encrypted} {
+	for i, set := range []bool{c.Emergency, c.PreEmptive, c.Broadcast, c.Encrypted, c.Peril, c.Chat} {
 		if set {
-			words = append(words, []string{"emergency", "pre-emptive", "broadcast", "encrypted"}[i])
+			words = append(words, []string{"emergency", "pre-emptive", "broadcast", "encrypted", "imminent-peril", "chat"}[i])
 		}
 	}
 	return strings.Join(words, ",")
@@ -73,6 +73,9 @@ func callRows(c admin.LiveCall) [][]string {
 		text := fmt.Sprintf("%s, port %d", l.Phase, l.Port)
 		if l.Remote.IsValid() {
 			text += " to " + l.Remote.String()
+		}
+		if l.Codec != "" {
+			text += ", " + l.Codec
 		}
 		rows = append(rows, []string{l.Kind + " " + l.Name, text})
 	}

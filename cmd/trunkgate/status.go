@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -33,6 +34,12 @@ func statusRows(s admin.Status) [][]string {
 	}
 	for _, core := range s.Cores {
 		rows = append(rows, []string{"core " + core.Name, fmt.Sprintf("%s, %s", core.Address, core.Link)})
+	}
+	for _, peer := range s.Peers {
+		rows = append(rows, []string{"peer " + peer.Name, fmt.Sprintf("%s, %s, %d affiliations", peer.Address, peer.Link, peer.Affiliations)})
+	}
+	if len(s.Transcodes) > 0 {
+		rows = append(rows, []string{"transcodes", strings.Trim(fmt.Sprint(s.Transcodes), "[]")})
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.Counters)) {
 		if s.Counters[name] > 0 {

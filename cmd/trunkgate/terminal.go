@@ -39,6 +39,9 @@ func sendMessage(c *cli.Context, to string) error {
 		if s.RadiosMissed {
 			return line("delivered to the terminals of " + s.To + ", but not to its radios: the core cannot be reached")
 		}
+		if s.Unconfirmed {
+			return line("accepted by the MC system of " + s.To + ", which has not reported its delivery")
+		}
 		return line("delivered to " + s.To)
 	})
 }

@@ -23,7 +23,7 @@ func userCommand() *cli.Command {
 			return [][]string{
 				{"mdn", u.MDN}, {"isi", number(u.ISI)}, {"name", u.Name}, {"groups", strings.Join(u.Groups, ",")},
 				{"priority", number(u.Priority)}, {"has password", yesNo(u.HasPassword)}, {"registered", yesNo(u.Registered)},
-				{"permissions", strings.Join(u.Permissions, ",")}, {"state", u.State}, {"regrouped", strings.Join(u.Regrouped, ",")},
+				{"permissions", strings.Join(u.Permissions, ",")}, {"state", u.State}, {"regrouped", strings.Join(u.Regrouped, ",")}, {"mc id", u.MCID},
 			}
 		},
 	}
@@ -38,6 +38,7 @@ func userFlags() []cli.Flag {
 		&cli.StringFlag{Name: "password-file", Usage: "read the password from `FILE`, or from standard input for -"},
 		&cli.StringFlag{Name: "groups", Usage: "all of the user's groups, as `N,N`"},
 		decimalFlag("priority", "`0-15`; 12 and above may pre-empt", "8"),
+		&cli.StringFlag{Name: "mc-id", Usage: "the user's `URI` in MC systems; in a peer's domain, it maps that MC user to this number", DefaultText: "sip:MDN@mcx.domain"},
 		&cli.StringFlag{Name: "permissions", Usage: "all that the user may do, of `groupcall,gis`", DefaultText: "both"},
 		&cli.StringFlag{Name: "state", Usage: "what the gateway enforces, `active|stunned|killed`; the terminal is not told"},
 	}
@@ -46,7 +47,7 @@ func userFlags() []cli.Flag {
 func userEdit(c *cli.Context) (gateway.UserEdit, error) {
 	e := gateway.UserEdit{
 		ISI: given(c, "isi", c.Int64), Name: given(c, "name", c.String),
-		Password: given(c, "password", c.String), Priority: given(c, "priority", c.Int), State: given(c, "state", c.String),
+		Password: given(c, "password", c.String), Priority: given(c, "priority", c.Int), State: given(c, "state", c.String), MCID: given(c, "mc-id", c.String),
 	}
 	if c.IsSet("groups") {
 		e.Groups = new(splitList(c.String("groups")))

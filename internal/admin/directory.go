@@ -41,7 +41,7 @@ func (a *API) showUsers(users []gateway.User) []User {
 	for i, u := range users {
 		shown[i] = User{
 			MDN: u.MDN, ISI: u.ISI, Name: u.Name, Groups: append([]string{}, u.Groups...),
-			Priority: u.Priority, HasPassword: u.Digest.Hash != "",
+			Priority: u.Priority, MCID: u.MCID, HasPassword: u.Digest.Hash != "",
 			Permissions: []string{}, State: cmp.Or(string(u.State), "active"), Regrouped: append([]string{}, u.Regrouped...),
 		}
 		if !u.NoGroupCalls {
@@ -65,7 +65,7 @@ func (a *API) showUsers(users []gateway.User) []User {
 func (a *API) groupRoutes(mux *http.ServeMux) {
 	d := a.Gateway.Directory
 	show := func(g gateway.Group, err error) (Group, error) {
-		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, Members: append([]string{}, d.Members(g.GDN)...), Dynamic: g.Dynamic}, err
+		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, MCID: g.MCID, Members: append([]string{}, d.Members(g.GDN)...), Dynamic: g.Dynamic}, err
 	}
 	route(mux, "GET /v1/groups", func(*http.Request, None) ([]Group, error) {
 		groups := d.Groups()

@@ -34,15 +34,15 @@ type Registration struct {
 // LiveCall is a call in progress.
 type LiveCall struct {
 	ID     uint32 `json:"id"`
-	Kind   string `json:"kind"` // group or ambient_listening
+	Kind   string `json:"kind"` // group, ambient_listening, private or video
 	Group  string `json:"group"`
-	Target string `json:"target"` // of ambient listening
+	Target string `json:"target"` // of a call that has no group
 	Caller string `json:"caller"`
 	gateway.Traits
 	Priority int       `json:"priority"`
 	Codec    string    `json:"codec"`
 	Started  time.Time `json:"started"`
-	// FloorBy is who decides the floor now: a core's name, or gateway.
+	// FloorBy is who decides the floor now: a core's or a peer's name, or gateway.
 	FloorBy string   `json:"floor_by"`
 	Talker  string   `json:"talker"`
 	Queue   []string `json:"queue"`
@@ -51,8 +51,9 @@ type LiveCall struct {
 
 // Leg is one party to a call.
 type Leg struct {
-	Kind   string         `json:"kind"` // terminal, trunk or core
-	Name   string         `json:"name"` // a terminal's number
+	Kind   string         `json:"kind"` // terminal, trunk, core, peer, mc_user or video_sound
+	Name   string         `json:"name"` // a terminal's number, or an MC user's ID
+	Codec  string         `json:"codec"`
 	Phase  string         `json:"phase"`
 	Port   uint16         `json:"port"`
 	Remote netip.AddrPort `json:"remote"`
@@ -60,7 +61,8 @@ type Leg struct {
 
 func showCall(c gateway.Call) LiveCall {
 	shown := LiveCall{
-		ID: c.ID, Kind: "group", Group: c.Group.GDN, Target: c.Target.Number, Caller: c.Caller.Number, Traits: c.Traits,
+		ID: c.ID, Kind: cmp.Or(c.Kind, "group"), Group: c.Group.GDN,
+		Target: cmp.Or(c.Target.Number, c.Target.URI), Caller: cmp.Or(c.Caller.Number, c.Caller.URI), Traits: c.Traits,
 		Priority: c.Priority, Codec: string(c.Codec), Started: c.Started, FloorBy: "gateway", Queue: []string{}, Legs: []Leg{},
 	}
 	if c.Listening() {
@@ -74,12 +76,19 @@ func showCall(c gateway.Call) LiveCall {
 	}
 	for _, l := range c.Legs {
 		leg := Leg{Kind: "terminal", Name: cmp.Or(l.Home, l.Relay, l.Number), Phase: string(l.Phase), Port: l.Media.Port, Remote: cmp.Or(l.Media.Latched[0], l.Media.Peer.Voice)}
-		if l.Home != "" {
+		switch leg.Codec = string(l.Codec); {
+		case l.Feed:
+			leg.Kind, leg.Name = "video_sound", l.URI
+		case l.Bound, l.Home != "" && l.Home == c.Group.Home && !l.Follows && c.Group.Home != "pdt":
+			leg.Kind, leg.Name = "peer", cmp.Or(l.Peer, l.Home)
+		case l.Peer != "":
+			leg.Kind, leg.Name = "mc_user", l.URI
+		case l.Home != "":
 			leg.Kind = "core"
-		} else if l.Relay != "" {
+		case l.Relay != "":
 			leg.Kind = "trunk"
 		}
-		if shown.Legs = append(shown.Legs, leg); l.ID == c.Floor.Home {
+		if shown.Legs = append(shown.Legs, leg); l.ID == c.Floor.Home && l.Home != "" {
 			shown.FloorBy = l.Home
 		}
 	}

@@ -28,6 +28,8 @@ type Sent struct {
 	From         string `json:"from"`
 	To           string `json:"to"`
 	RadiosMissed bool   `json:"radios_missed"`
+	// Unconfirmed says that an MC system has taken it, but has not reported its delivery.
+	Unconfirmed bool `json:"unconfirmed"`
 }
 
 // Location is a user's last position.
@@ -98,7 +100,11 @@ func (a *API) send(r *http.Request, in NewMessage) (Sent, error) {
 		a.Gateway.Audit("send_message", operator, m.To.Number, "as "+m.From.Number, nil)
 		a.Gateway.Send(m, nil, done)
 	})
-	return Sent{m.From.Number, m.To.Number, d.RadiosMissed}, cmp.Or(err, failed("to", in.To, d.Cause))
+	sent := Sent{m.From.Number, m.To.Number, d.RadiosMissed, d.Cause == gateway.CauseUnconfirmed}
+	if sent.Unconfirmed {
+		return sent, err
+	}
+	return sent, cmp.Or(err, failed("to", in.To, d.Cause))
 }
 
 func (a *API) locate(r *http.Request, reporting *gateway.Reporting) (gateway.Cause, error) {

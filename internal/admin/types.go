@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/media"
+	"trunkgate/mcx"
 	"trunkgate/pdt"
 )
 
@@ -21,6 +23,9 @@ type Status struct {
 	// Listening holds the address of each listener, by its configuration key.
 	Listening map[string]netip.AddrPort `json:"listening"`
 	Cores     []pdt.CoreStatus          `json:"cores"`
+	Peers     []mcx.PeerStatus          `json:"peers"`
+	// Transcodes lists the codecs that can be converted into each other.
+	Transcodes []media.Codec `json:"transcodes"`
 
 	Users         int `json:"users"`
 	Groups        int `json:"groups"`
@@ -55,6 +60,7 @@ type User struct {
 	State       string   `json:"state"`
 	// Regrouped lists the groups that a dispatcher has added.
 	Regrouped []string `json:"regrouped"`
+	MCID      string   `json:"mc_id"`
 }
 
 // Group is a group with its members.
@@ -65,6 +71,7 @@ type Group struct {
 	Home    string   `json:"home"`
 	Members []string `json:"members"`
 	Dynamic bool     `json:"dynamic"`
+	MCID    string   `json:"mc_id"`
 }
 
 // NewUser is the body that adds a user.

@@ -54,6 +54,7 @@ var table = [...]row{
 	{gateway.CauseTooManyGroups, 0x35, 403},
 	{gateway.CauseGroupRefused, 0x20, 403},
 	{gateway.CauseShutdown, 0x03, 503},
+	{gateway.CauseUnconfirmed, 0x00, 202},
 }
 
 func find(match func(row) bool) (row, bool) {

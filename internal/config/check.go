@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"net/netip"
@@ -12,6 +13,7 @@ import (
 	"trunkgate/epoc"
 	"trunkgate/internal/charset"
 	"trunkgate/internal/media"
+	"trunkgate/internal/transcode"
 	"trunkgate/pdt"
 	"trunkgate/pdt/numbering"
 )
@@ -63,6 +65,14 @@ func (c *Config) check(r *report) {
 	}
 	if c.PDT != nil {
 		checkPDT(r, c.PDT)
+	}
+	if c.MCX != nil {
+		checkMCX(r, c.MCX)
+		c.Transcoding = cmp.Or(c.Transcoding, &transcode.Settings{})
+	}
+	if t := c.Transcoding; t != nil {
+		r.need(t.Workers >= 0 && t.Workers <= 64, "transcoding.workers", "must be 1 to 64, or 0 for one to every two processors")
+		r.need(!t.LabStandIn || t.Vocoder != "", "transcoding.lab_stand_in", "needs transcoding.vocoder")
 	}
 	if c.HA != nil {
 		checkHA(r, c.HA)
@@ -147,6 +157,10 @@ func (c *Config) listeners() []listener {
 	if c.PDT != nil {
 		list = append(list, listener{"pdt.listen", c.PDT.Listen, true, false})
 	}
+	if c.MCX != nil {
+		list = append(list, listener{"mcx.listen", c.MCX.Listen, true, true}, listener{"mcx.tls_listen", c.MCX.TLSListen, false, true},
+			listener{"mcx.files_listen", c.MCX.FilesListen, false, true})
+	}
 	if c.HA != nil {
 		self, _ := c.HA.Self()
 		list = append(list, listener{"ha.members", self.Address, false, true})
@@ -171,8 +185,11 @@ func (c *Config) Warnings() []string {
 	if c.HA != nil && !c.virtual(c.Media.Address) {
 		warnings = append(warnings, fmt.Sprintf("media.address %s is not a virtual address, so calls will lose their voice in a takeover", c.Media.Address))
 	}
+	if c.Transcoding != nil && c.Transcoding.LabStandIn {
+		warnings = append(warnings, "transcoding.lab_stand_in is set: real radios and terminals will play the transcoded voice as noise")
+	}
 	for _, l := range c.listeners() {
-		own := l.key == "pdt.listen" && c.PDT.MediaAddress.IsValid()
+		own := l.key == "pdt.listen" && c.PDT.MediaAddress.IsValid() || strings.HasPrefix(l.key, "mcx.") && c.MCX.MediaAddress.IsValid()
 		service := l.key != "admin.listen" && l.key != "ha.members"
 		if service && c.HA != nil && !c.virtual(l.address.Addr()) && !l.address.Addr().IsUnspecified() {
 			warnings = append(warnings, fmt.Sprintf("%s is %s, which is not a virtual address and so will not move in a takeover", l.key, l.address))

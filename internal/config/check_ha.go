@@ -45,6 +45,9 @@ func (c *Config) virtual(a netip.Addr) bool {
 
 // ReadSecrets loads the secrets that are kept in files. Only the daemon needs them.
 func (c *Config) ReadSecrets() error {
+	if err := c.readFileTokens(); err != nil {
+		return err
+	}
 	if c.HA == nil || c.HA.SecretFile == "" {
 		return nil
 	}

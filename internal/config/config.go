@@ -18,6 +18,8 @@ import (
 	"trunkgate/internal/media"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/textfile"
+	"trunkgate/internal/transcode"
+	"trunkgate/mcx"
 	"trunkgate/pdt"
 	"trunkgate/pdt/profile"
 )
@@ -37,9 +39,12 @@ type Config struct {
 	Floor   floor.Timers   `yaml:"floor"`
 	EPoC    *epoc.Settings `yaml:"epoc"`
 	PDT     *pdt.Settings  `yaml:"pdt"`
+	MCX     *mcx.Settings  `yaml:"mcx"`
 	HA      *ha.Settings   `yaml:"ha"`
 
-	Listening gateway.Listening `yaml:"ambient_listening"`
+	// Transcoding is on with its defaults if there is an mcx section.
+	Transcoding *transcode.Settings `yaml:"transcoding"`
+	Listening   gateway.Listening   `yaml:"ambient_listening"`
 }
 
 // Log is the log section.
@@ -111,6 +116,13 @@ func applyDefaults(section any) {
 		*s = epocDefaults()
 	case *ha.Settings:
 		s.Timeout = ha.DefaultTimeout
+	case *mcx.Settings:
+		*s = mcx.Settings{
+			Listen: netip.AddrPortFrom(loopback, 5090), Heartbeat: 5 * time.Second, T1: sipstack.DefaultT1,
+			SessionExpires: 30 * time.Minute, MinSession: 90 * time.Second, VideoSenders: 4, VideoAudio: true, FileLifetime: 24 * time.Hour,
+		}
+	case *mcx.PeerSettings:
+		*s = mcx.PeerSettings{Transport: "udp", Codecs: []media.Codec{media.AMRWB, media.AMR, media.PCMA}, VideoSSRCField: 23}
 	case *pdt.Settings:
 		*s = pdt.Settings{Listen: netip.AddrPortFrom(loopback, 5070), Node: "gw.pdt.cn", Heartbeat: 5 * time.Second}
 	case *pdt.CoreSettings:
@@ -141,9 +153,21 @@ func Load(path string) (Config, error) {
 	if c.HA != nil {
 		paths = append(paths, &c.HA.SecretFile)
 	}
+	if c.MCX != nil {
+		paths = append(paths, &c.MCX.Certificate, &c.MCX.Key, &c.MCX.CA)
+		for i := range c.MCX.Peers {
+			paths = append(paths, &c.MCX.Peers[i].FileTokenFile)
+		}
+	}
+	if c.Transcoding != nil {
+		paths = append(paths, &c.Transcoding.Worker, &c.Transcoding.Vocoder)
+	}
 	for _, p := range paths {
 		if *p != "" && !filepath.IsAbs(*p) {
 			*p = filepath.Join(filepath.Dir(path), *p)
+			if c.Transcoding != nil && (p == &c.Transcoding.Worker || p == &c.Transcoding.Vocoder) {
+				*p, _ = filepath.Abs(*p) // a bare name would be searched for
+			}
 		}
 	}
 	return c, nil

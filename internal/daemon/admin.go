@@ -15,6 +15,8 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/media"
+	"trunkgate/mcx"
 	"trunkgate/pdt"
 )
 
@@ -79,6 +81,11 @@ func (d *Daemon) ready() bool { return d.running.Load() && d.node.Status().Ready
 
 func (d *Daemon) alarms() []gateway.Alarm {
 	alarms := d.node.Alarms()
+	if d.codecs != nil {
+		if fault := d.codecs.Fault(); fault != nil {
+			alarms = append(alarms, gateway.Alarm{Kind: "codec_worker", Source: "transcoding", Severity: "major", Text: fault.Text, Raised: fault.Since})
+		}
+	}
 	if s := d.service.Load(); s != nil {
 		s.loop.Do(func() { alarms = append(alarms, s.gateway.Alarms()...) })
 	}
@@ -90,9 +97,11 @@ func (d *Daemon) Status() admin.Status {
 	cluster := d.node.Status()
 	st := admin.Status{
 		Role: cluster.Role, Ready: d.running.Load() && cluster.Ready, ReadOnly: cluster.ReadOnly, Started: d.started, Alarms: len(d.alarms()),
-		Listening: map[string]netip.AddrPort{"admin.listen": d.adminAddress}, Cores: []pdt.CoreStatus{},
+		Listening: map[string]netip.AddrPort{"admin.listen": d.adminAddress}, Cores: []pdt.CoreStatus{}, Peers: []mcx.PeerStatus{}, Transcodes: []media.Codec{},
 	}
-	st.Users, st.Groups = d.directory.Size()
+	if st.Users, st.Groups = d.directory.Size(); d.codecs != nil {
+		st.Transcodes = append(st.Transcodes, d.codecs.Codecs()...)
+	}
 	if s := d.service.Load(); s != nil {
 		maps.Copy(st.Listening, s.listening)
 		s.loop.Do(func() { s.describe(&st) })
@@ -110,5 +119,8 @@ func (s *service) describe(st *admin.Status) {
 	}
 	if s.pdt != nil {
 		st.Cores = s.pdt.Cores()
+	}
+	if s.mcx != nil {
+		st.Peers = s.mcx.Peers()
 	}
 }

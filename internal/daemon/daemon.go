@@ -16,6 +16,7 @@ import (
 	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
 	"trunkgate/internal/counter"
+	"trunkgate/internal/transcode"
 	"trunkgate/pdt/numbering"
 )
 
@@ -31,6 +32,7 @@ type Daemon struct {
 
 	node      *ha.Node
 	directory *gateway.Directory
+	codecs    *transcode.Pool // nil if there is no transcoding
 	service   atomic.Pointer[service]
 
 	adminAddress netip.AddrPort
@@ -46,6 +48,7 @@ func Start(ctx context.Context, c config.Config, log *slog.Logger) (*Daemon, err
 	d := &Daemon{config: c, log: log, audit: audit.Log{Dir: c.DataDir}, started: time.Now()}
 	err := d.openStore(ctx)
 	if err == nil {
+		d.startCodecs()
 		err = d.startAdmin()
 	}
 	if err == nil {
@@ -68,7 +71,23 @@ func CheckFiles(c config.Config) error {
 	if _, err := configuredPair(c.EPoC); err != nil {
 		return err
 	}
+	if _, err := peersTLS(c.MCX); err != nil {
+		return err
+	}
 	return c.ReadSecrets()
+}
+
+// startCodecs runs the workers on a standby too, so that a takeover does not wait for them.
+func (d *Daemon) startCodecs() {
+	if d.config.HA != nil {
+		if self, _ := d.config.HA.Self(); self.Witness {
+			return
+		}
+	}
+	if d.config.Transcoding != nil {
+		d.codecs = transcode.Start(*d.config.Transcoding, d.log, &d.counters)
+		d.onClose(d.codecs.Close)
+	}
 }
 
 func (d *Daemon) onClose(f func()) { d.closers = append(d.closers, f) }

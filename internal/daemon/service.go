@@ -17,6 +17,7 @@ import (
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
 	"trunkgate/internal/sipstack"
+	"trunkgate/mcx"
 	"trunkgate/pdt"
 )
 
@@ -32,6 +33,7 @@ type service struct {
 	media     *media.Engine
 	gateway   *gateway.Gateway
 	pdt       *pdt.Adapter
+	mcx       *mcx.Adapter
 	stacks    []*sipstack.Stack
 	routes    http.Handler
 	listening map[string]netip.AddrPort
@@ -53,10 +55,11 @@ func (d *Daemon) activate(tenure ha.Tenure) (ha.Service, error) {
 
 func (s *service) start(tenure ha.Tenure) (err error) {
 	c := s.config
-	s.media, err = media.Start(media.Config{
-		FirstPort: c.Media.Ports.First, LastPort: c.Media.Ports.Last, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
-	})
-	if err != nil {
+	engine := media.Config{FirstPort: c.Media.Ports.First, LastPort: c.Media.Ports.Last, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate}
+	if s.codecs != nil {
+		engine.Transcoder = s.codecs
+	}
+	if s.media, err = media.Start(engine); err != nil {
 		return err
 	}
 	if err = s.media.Check(c.Media.Address); err != nil {
@@ -79,23 +82,58 @@ func (s *service) start(tenure ha.Tenure) (err error) {
 		if c.EPoC != nil && err == nil {
 			err = s.startEPoC(secure)
 		}
+		if c.MCX != nil && err == nil {
+			err = s.startMCX()
+		}
 		if err == nil {
-			s.gateway.Restore(inheritance, tenure.Announce)
+			s.gateway.Restore(inheritance, func() { s.flow(tenure.Announce) })
 		}
 	})
 	return err
 }
 
-func (s *service) startPDT() (err error) {
-	c := pdt.Config{
-		Settings: *s.config.PDT, MediaLocal: s.config.Media.Address, MediaPublic: s.config.Media.Public(),
-		Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+func (s *service) flow(announce func()) {
+	if s.mcx != nil {
+		s.mcx.RestoreCalls()
+		defer s.mcx.RestoreRest()
 	}
-	if own := c.MediaAddress; own.IsValid() {
-		if err = s.media.Check(own); err != nil {
-			return fmt.Errorf("pdt.media_address %s: %w", own, err)
-		}
-		c.MediaLocal, c.MediaPublic = own, own
+	announce()
+}
+
+// mediaAddress returns where an adapter binds its media, and what it tells its peers.
+func (s *service) mediaAddress(key string, own netip.Addr) (local, public netip.Addr, err error) {
+	if !own.IsValid() {
+		return s.config.Media.Address, s.config.Media.Public(), nil
+	}
+	if err = s.media.Check(own); err != nil {
+		err = fmt.Errorf("%s %s: %w", key, own, err)
+	}
+	return own, own, err
+}
+
+func (s *service) startMCX() (err error) {
+	c := mcx.Config{
+		Settings: *s.config.MCX, Inactivity: s.config.Floor.Inactivity,
+		Gateway: s.gateway, Media: s.media, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+	}
+	if c.MediaLocal, c.MediaPublic, err = s.mediaAddress("mcx.media_address", c.MediaAddress); err != nil {
+		return err
+	}
+	if c.TLS, err = peersTLS(s.config.MCX); err != nil {
+		return err
+	}
+	s.mcx, err = mcx.Start(c)
+	s.stacks = append(s.stacks, s.mcx.Stack())
+	for key, address := range s.mcx.Addresses() {
+		s.listening["mcx."+key] = address
+	}
+	return err
+}
+
+func (s *service) startPDT() (err error) {
+	c := pdt.Config{Settings: *s.config.PDT, Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate}
+	if c.MediaLocal, c.MediaPublic, err = s.mediaAddress("pdt.media_address", c.MediaAddress); err != nil {
+		return err
 	}
 	if s.pdt, err = pdt.Start(c); err != nil {
 		return err

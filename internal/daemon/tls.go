@@ -1,9 +1,12 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
@@ -13,6 +16,7 @@ import (
 	"trunkgate/epoc"
 	"trunkgate/gateway"
 	"trunkgate/internal/certificate"
+	"trunkgate/mcx"
 )
 
 // Where the store keeps the generated pair, so that both boxes show the same one.
@@ -39,6 +43,23 @@ func configuredPair(s *epoc.Settings) (tls.Certificate, error) {
 		return pair, fmt.Errorf("epoc.certificate and epoc.key: %w", err)
 	}
 	return pair, nil
+}
+
+// peersTLS returns nil if the section names no certificate.
+func peersTLS(s *mcx.Settings) (*tls.Config, error) {
+	if s == nil || s.Certificate == "" {
+		return nil, nil
+	}
+	pair, err := tls.LoadX509KeyPair(s.Certificate, s.Key)
+	if err != nil {
+		return nil, fmt.Errorf("mcx.certificate and mcx.key: %w", err)
+	}
+	authorities, err := os.ReadFile(s.CA)
+	config := &tls.Config{Certificates: []tls.Certificate{pair}, RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
+	if err != nil || !config.RootCAs.AppendCertsFromPEM(authorities) {
+		return nil, fmt.Errorf("mcx.ca: %w", cmp.Or(err, errors.New(s.CA+" holds no certificate in PEM form")))
+	}
+	return config, nil
 }
 
 // generatedPair makes the pair once. It is never replaced unasked, because

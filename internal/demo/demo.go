@@ -36,6 +36,7 @@ var scenes = []scene{
 	{"A terminal calls the group, and a radio answers", groupCall},
 	{"A radio calls; a late terminal enters; an emergency breaks in", emergency},
 	{"Chinese text and a position cross", services},
+	{"A radio, a terminal and an MC user share one floor", threeWay},
 	{"The eSCC dies in mid-call, and comes back", island},
 }
 

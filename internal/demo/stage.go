@@ -16,6 +16,7 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/config"
 	"trunkgate/internal/daemon"
+	"trunkgate/internal/media"
 	"trunkgate/internal/sim"
 )
 
@@ -38,6 +39,11 @@ pdt:
   heartbeat: 400ms
   cores:
     - {name: city, address: "%s", areas: [328], location_address: "%s"}
+mcx:
+  listen: 127.0.0.1:0
+  domain: iwf.example
+  peers:
+    - {name: lowalt, address: "%s", domains: [mc.example]}
 `
 
 // A stage is a gateway with its peers.
@@ -50,6 +56,7 @@ type stage struct {
 	client     admin.Client
 	world      *sim.World
 	core       *sim.Core
+	mc         *sim.MC
 	terminals  []*sim.Terminal
 	seed       uint64
 }
@@ -68,19 +75,19 @@ func newStage(ctx context.Context, world *sim.World, out io.Writer) (*stage, err
 }
 
 func (s *stage) build() {
-	s.core = need(s.world.NewCore(netip.AddrPort{}))
-	check(os.WriteFile(s.configPath, fmt.Appendf(nil, configText, s.core.Address(), s.core.LocationAddress()), 0o600))
+	s.core, s.mc = need(s.world.NewCore(netip.AddrPort{})), need(s.world.NewMC("mc.example", netip.AddrPort{}))
+	check(os.WriteFile(s.configPath, fmt.Appendf(nil, configText, s.core.Address(), s.core.LocationAddress(), s.mc.Address()), 0o600))
 	settings := need(config.Load(s.configPath))
 	s.daemon, s.client = need(daemon.Start(s.ctx, settings, slog.New(slog.DiscardHandler))), admin.Client{DataDir: settings.DataDir}
 	listening := s.daemon.Status().Listening
-	s.printf("Trunkgate is up: terminals on %s, PT link on %s, simulated eSCC on %s.\n", listening["epoc.listen"], listening["pdt.listen"], s.core.Address())
+	s.printf("Trunkgate is up: terminals on %s, PT link on %s, MC systems on %s.\n", listening["epoc.listen"], listening["pdt.listen"], listening["mcx.listen"])
 	need(admin.Call[admin.Group](s.ctx, s.client, "POST", "/v1/groups", admin.NewGroup{GDN: group, GroupEdit: gateway.GroupEdit{Name: new("火场一组")}}))
 	for i, who := range cast {
 		key, password := "key of "+who.mdn, "password of "+who.mdn
 		edit := gateway.UserEdit{Name: &who.name, ISI: new(int64(who.isi)), Password: &password, Groups: &[]string{group}}
 		need(admin.Call[admin.User](s.ctx, s.client, "POST", "/v1/users", admin.NewUser{MDN: who.mdn, UserEdit: edit}))
 		s.core.Subscribe(who.isi, key)
-		terminal := sim.TerminalConfig{MDN: who.mdn, Key: key, Password: password, Server: listening["epoc.listen"]}
+		terminal := sim.TerminalConfig{MDN: who.mdn, Key: key, Password: password, Server: listening["epoc.listen"], Codecs: []media.Codec{media.NVOC, media.PCMA}}
 		if i == 1 {
 			terminal.Private = netip.MustParseAddr("192.0.2.7") // only ever written, never sent to
 		}

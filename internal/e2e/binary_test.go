@@ -100,7 +100,7 @@ func TestProvisioningSurvivesKillAndKeepsNoPassword(t *testing.T) {
 		contains(compact(b.cli("user list --json")),
 			`[{"mdn":"32820223","isi":1048600,"name":"张","groups":["32820900","50020900"],"priority":9,"has_password":true,`,
 			`},{"mdn":"19900000001","isi":6684673,"name":"李","groups":["50020900"],"priority":8,`)
-		equal(compact(b.cli("group show 32820900 --json")), `{"gdn":"32820900","gsi":1048577,"name":"一组","home":"local","members":["32820223"],"dynamic":false}`)
+		equal(compact(b.cli("group show 32820900 --json")), `{"gdn":"32820900","gsi":1048577,"name":"一组","home":"local","members":["32820223"],"dynamic":false,"mc_id":""}`)
 		equal(b.cli("group list"), "GDN       GSI      NAME  HOME   MEMBERS\n32820900  1048577  一组  local  1\n50020900  6684673        local  2\n")
 		equal(must(b.handset(0, func(c *sim.TerminalConfig) { c.MDN = "19900000001" }).Register(b.ctx)).AuthType, 1)
 		contains(b.cli("user show 19900000001"), "registered    yes")
@@ -138,7 +138,7 @@ func TestARefusalNamesTheFieldTheValueAndWhatIsAllowed(t *testing.T) {
 			"group add --gdn 32820201":                  `gdn "32820201": is an individual's number`,
 			"group add --gdn 1001 --gsi 1048577":        `gsi "1048577": belongs to 32820900`,
 			"group add --gdn 50020900 --home pdt":       `home "pdt": no core serves the area of 50020900`,
-			"group set 32820900 --home moon":            `home "moon": must be pdt or local`,
+			"group set 32820900 --home moon":            `home "moon": must be pdt, local or the name of one of mcx.peers`,
 			"serve":                                     "another trunkgate is already using",
 			"config check no-such-file.yaml":            "no-such-file.yaml",
 		} {

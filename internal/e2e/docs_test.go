@@ -16,7 +16,7 @@ import (
 func page(name string) string { return string(must(os.ReadFile(filepath.Join("../../docs", name)))) }
 
 func TestTheManualNamesEveryCounter(t *testing.T) {
-	run(t, setup{}, func(s *site) {
+	runMC(t, setup{}, func(s *mcSite) {
 		for name := range s.status().Counters {
 			if !regexp.MustCompile("`" + name + "`").MatchString(page("operations.md")) {
 				t.Errorf("%s is not described", name)
@@ -26,7 +26,7 @@ func TestTheManualNamesEveryCounter(t *testing.T) {
 }
 
 func TestTheManualNamesEveryKeyAndItsExamplesAreValid(t *testing.T) {
-	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md")
+	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md") + page("mcx.md")
 	var walk func(reflect.Type)
 	walk = func(section reflect.Type) {
 		for section.Kind() == reflect.Pointer || section.Kind() == reflect.Slice {

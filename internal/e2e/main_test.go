@@ -29,13 +29,13 @@ func TestMain(m *testing.M) {
 	}))
 }
 
-// binary builds the command as it is shipped.
+// binary builds the command as it is shipped, with the codec worker beside it.
 var binary = sync.OnceValue(func() string {
 	if path := os.Getenv(builtBinary); path != "" {
 		return path
 	}
 	path := filepath.Join(scratch, "trunkgate")
-	build := exec.Command("go", "build", "-o", path, "trunkgate/cmd/trunkgate")
+	build := exec.Command("go", "build", "-o", scratch, "trunkgate/cmd/trunkgate", "trunkgate/cmd/trunkgate-codec")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))

@@ -24,7 +24,7 @@ func TestOperatorsWorkOnLiveState(t *testing.T) {
 		contains(b.exits(1, "floor release", id), "nobody holds its floor")
 		b.radios().Press(radioAddress, 8)
 		b.sees(calls[0], radio)
-		contains(b.exits(1, "floor release", id), "only the core can take it back")
+		contains(b.exits(1, "floor release", id), "only that can take it back")
 		radios := b.radios()
 		b.cli("call release --id", id)
 		equal(must(calls[1].Ended(b.ctx)), 0x25)

@@ -26,6 +26,7 @@ type rack struct {
 	*site
 	rackSetup
 	members []*member
+	more    string // sections for every box
 }
 
 type rackSetup struct {
@@ -153,6 +154,7 @@ func (r *rack) configure(m *member, at netip.Addr, paired bool) {
 	on := func(port uint16) netip.AddrPort { return netip.AddrPortFrom(at, port) }
 	text := fmt.Sprintf("data_dir: %s\nmedia: {address: \"%s\"}\nfloor: {%s}\nepoc: {listen: \"%s\", tls_listen: \"%s\"}\n"+
 		"pdt: {listen: \"%s\", cores: [{name: city, address: \"%s\", areas: [328]}]}\n", m.data, at, r.floor, on(5060), on(5061), on(5070), r.core.Address())
+	text += r.more
 	if _, bits := r.serviceAddress(10); paired {
 		text += fmt.Sprintf("ha:\n  node: %s\n  secret: a-secret-of-at-least-thirty-two-characters\n  timeout: %s\n  %s\n"+
 			"  virtual_addresses: [{address: \"%s/%d\", interface: eth0}]\n  members:\n", m.name, cmp.Or(r.timeout, "700ms"), r.ha, at, bits)

@@ -121,6 +121,8 @@ type setup struct {
 	world             func(*sim.World)
 	ports             int
 	serial            bool
+	// These are for a site with MC systems.
+	mcx, lowalt, rail, transcoding string
 }
 
 // A site is a gateway with a simulated core, and the groups shared and local.

@@ -45,6 +45,29 @@ func TestSIPpRegistersByDigestAndIsHeardOnTheRadio(t *testing.T) {
 	}
 }
 
+func TestSIPpPlaysAnMCSystemAndIsHeardOnTheRadio(t *testing.T) {
+	needTool(t, "sipp")
+	for i, transport := range []string{"udp", "tcp"} {
+		t.Run(transport, func(t *testing.T) {
+			section := `mcx: {listen: "127.0.0.1:0", domain: iwf.example, heartbeat: 0s, peers: [{name: lowalt, address: "127.0.0.1:%d", transport: %s, domains: [mc.example], require_affiliation: true}]}`
+			runBinary(t, setup{top: fmt.Sprintf(section, 9110+i, transport)}, func(b *box) {
+				b.cli("group add --gdn " + shared)
+				b.cli("user add --mdn " + mdn(10) + " --groups " + shared + " --mc-id sip:pilot@mc.example")
+				dir, words := t.TempDir(), sim.Speech(media.PCMA, 300*ms, 1)
+				check(os.WriteFile(filepath.Join(dir, "speech.alaw"), words, 0o600))
+				heard := make(chan *sim.RadioCall, 1)
+				go func() { r, _ := b.core.Joined(b.ctx, sharedAddress); heard <- r }()
+				output(dir, "sipp", b.address("mcx.listen").String(), "-sf", must(filepath.Abs("testdata/mc.xml")), "-t", transport[:1]+"1",
+					"-i", "127.0.0.1", "-p", fmt.Sprint(9110+i), "-mi", "127.0.0.1", "-mp", fmt.Sprint(9400+100*i), "-ci", "127.0.0.1",
+					"-m", "1", "-nostdin", "-timeout", "30s", "-timeout_error")
+				radios := <-heard
+				equal(b.heard(words, radios)[0].Source, isi(10))
+				must(radios.Ended(b.ctx))
+			})
+		})
+	}
+}
+
 func TestTsharkDecodesTheDemosCapture(t *testing.T) {
 	needTool(t, "tshark")
 	t.Parallel()
@@ -55,6 +78,7 @@ func TestTsharkDecodesTheDemosCapture(t *testing.T) {
 	// pSIP has no dissector, so the PT link's RTP is found by its look alone.
 	fields := func(filter, field string) string {
 		return output(dir, "tshark", "-r", "demo.pcap", "-o", "udp.try_heuristic_first:TRUE", "--enable-heuristic", "rtp_udp",
+			"-o", "amr.encoding.version:RFC 3267 BW-efficient",
 			"-d", "udp.port=="+find(story, `PT link on [\d.]+:(\d+)`)+",data", "-Y", filter, "-T", "fields", "-e", field)
 	}
 	equal(fields(`_ws.malformed || _ws.expert.severity >= "error" || rtcp.length_check == 0`, "_ws.col.Info"), "")
@@ -63,5 +87,10 @@ func TestTsharkDecodesTheDemosCapture(t *testing.T) {
 	contains(fields(`rtcp.app.name == "PoC1"`, "rtcp.app.subtype"), "0\n", "1\n", "2\n", "3\n", "4\n", "5\n")
 	contains(fields("rtcp.app.subtype == 2", "rtcp.app.poc1.sip.uri"), "sip:32820200@127.0.0.1", "sip:32820223@127.0.0.1")
 	contains(fields("rtp.ext == 1", "rtp.ext.rfc5285.data"), "000000100001100001\n", "010800100002\n")
+	contains(fields(`rtcp.app.name == "MCPT"`, "rtcp.app.subtype"), "0\n", "1\n", "2\n", "4\n", "5\n", "9\n")
+	contains(fields(`rtcp.app.name == "MCPT"`, "rtcp.mcptt.granted_partys_id"), "sip:32820223@iwf.example")
+	contains(fields(`sip.Method == "INVITE" && mime_multipart`, "sdp.media"), " RTP/AVP 8 96 97 98 99,application ", " udp MCPTT")
+	contains(fields(`sip.Method == "INVITE" && xml`, "xml.cdata"), "prearranged", "sip:pilot@mc.example")
+	equal(strings.Count(fields("amr.wb.toc.ft == 2", "rtp.seq"), "\n"), 50)
 	equal(strings.Count(fields("rtp.p_type == 100 && rtp.ext == 0", "rtp.seq"), "\n") > 200, true)
 }

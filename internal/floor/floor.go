@@ -30,9 +30,15 @@ type Talker struct {
 	Number  string `json:"number"`
 	Name    string `json:"name,omitempty"`
 	Address uint32 `json:"address,omitempty"`
+	// URI tells apart users who share a number. Via, if set, is the way to the
+	// user beyond its leg, and names it by itself.
+	URI string `json:"uri,omitempty"`
+	Via string `json:"via,omitempty"`
 }
 
-func (t Talker) is(other Talker) bool { return t.Leg == other.Leg && t.Number == other.Number }
+func (t Talker) is(other Talker) bool {
+	return t.Leg == other.Leg && t.Via == other.Via && (t.Via != "" || t.Number == other.Number && t.URI == other.URI)
+}
 
 // A Claim is a request for the floor.
 type Claim struct {
@@ -42,6 +48,7 @@ type Claim struct {
 	MayQueue   bool   `json:"may_queue,omitempty"`
 	Stamp      uint64 `json:"stamp,omitempty"`  // the user's own time of asking, if it orders the queue
 	Waited     bool   `json:"waited,omitempty"` // it has been in the queue
+	Place      int    `json:"place,omitempty"`  // in the home's own queue
 }
 
 // Timers holds the server timers of OMA PoC 1.0, which TS 24.380 shares.

@@ -69,6 +69,20 @@ func (s *State) HomeDenied(address uint32, reason Reason, now time.Time) []Actio
 	return append(actions, s.askForNext(now)...)
 }
 
+// HomeQueued is the home putting one of our users in a queue of its own.
+func (s *State) HomeQueued(address uint32, position int) []Action {
+	i := s.pendingAt(address)
+	switch {
+	case i < 0 || s.heldAt(address):
+		return nil
+	case !s.Pending[i].MayQueue:
+		c := remove(&s.Pending, i)
+		return append(s.deny(c, Busy), s.toHome(GiveUp, c))
+	}
+	s.Pending[i].Place, s.Pending[i].Waited = position, true
+	return s.Position(s.Pending[i].Talker)
+}
+
 // HomeTaken is the home naming the talker, in words or by its voice.
 func (s *State) HomeTaken(c Claim, now time.Time) []Action {
 	c.Leg = s.Home

@@ -73,6 +73,8 @@ func homeSays(s *State, choice int, c Claim, now time.Time) []Action {
 		return s.HomeTaken(user(int(c.Leg)+3, 8), now)
 	case 4:
 		return s.HomeIdle(now)
+	case 5:
+		return s.HomeQueued(c.Address, 2)
 	}
 	return s.HomeRevoked(c.Address, PreEmpted, now)
 }
@@ -97,8 +99,10 @@ func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
 		}
 		for range rapid.IntRange(1, 60).Draw(t, "steps") {
 			c := user(rapid.IntRange(1, 4).Draw(t, "user"), rapid.SampledFrom([]int{8, 11, 12, 15}).Draw(t, "priority"))
-			c.MayQueue = c.Leg%2 == 0
-			switch event := rapid.IntRange(0, 13).Draw(t, "event"); {
+			if c.MayQueue = c.Leg%2 == 0; c.Leg == 4 { // as two users with one fallback number
+				c.Address = user(3, 0).Address
+			}
+			switch event := rapid.IntRange(0, 14).Draw(t, "event"); {
 			case w.ended:
 			case event <= 2:
 				w.apply(s.Request(c, now))

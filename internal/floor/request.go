@@ -19,7 +19,9 @@ func (s *State) Request(c Claim, now time.Time) []Action {
 		return s.deny(c, TooSoon)
 	}
 	if i := find(s.Pending, c.Talker); i >= 0 {
-		if c.Priority <= s.Pending[i].Priority {
+		if c.Priority <= s.Pending[i].Priority && s.Pending[i].Place > 0 {
+			return s.Position(c.Talker)
+		} else if c.Priority <= s.Pending[i].Priority {
 			return nil
 		}
 		remove(&s.Pending, i)
@@ -46,13 +48,20 @@ func (s *State) renew(c Claim) []Action {
 }
 
 func (s *State) decide(c Claim, now time.Time) []Action {
-	switch {
+	// A home knows talkers by address, so those who share one are judged here.
+	preEmpts := s.Burst != nil && c.Priority >= PreEmptive && c.Priority > s.Burst.Priority
+	switch shared := s.Home != 0 && c.Address != 0 && !s.heldBy(c.Talker); {
+	case shared && s.heldAt(c.Address) && preEmpts:
+		return append(s.give(c, now), s.toHome(Ask, c))
+	case shared && (s.heldAt(c.Address) || s.pendingAt(c.Address) >= 0):
+		return s.queueOrDeny(c)
 	case s.Home != 0 && len(s.Pending) >= MaxWaiting:
 		return s.deny(c, Busy)
 	case s.Home != 0:
+		c.Place = 0
 		s.Pending = append(s.Pending, c)
 		return []Action{s.toHome(Ask, c)}
-	case s.Burst == nil, c.Priority >= PreEmptive && c.Priority > s.Burst.Priority:
+	case s.Burst == nil, preEmpts:
 		return s.give(c, now)
 	}
 	return s.queueOrDeny(c)
@@ -85,6 +94,9 @@ func (s *State) queueOrDeny(c Claim) []Action {
 
 // Position is a user asking for its place in the queue.
 func (s *State) Position(t Talker) []Action {
+	if i := find(s.Pending, t); i >= 0 {
+		return []Action{{Kind: Queued, To: t.Leg, Claim: s.Pending[i], Position: s.Pending[i].Place}}
+	}
 	i := find(s.Queue, t)
 	if i < 0 {
 		return []Action{tell(Queued, Claim{Talker: t}, 0)}

@@ -44,8 +44,12 @@ type socket struct {
 	closing sync.Once
 }
 
-// open must run on the loop.
+// open must run on the loop. Only the radio side passes dead.
 func (w *World) open(local netip.AddrPort, class Class, dead *atomic.Bool) (*socket, error) {
+	return w.openOn(local, class, dead != nil, dead)
+}
+
+func (w *World) openOn(local netip.AddrPort, class Class, radio bool, dead *atomic.Bool) (*socket, error) {
 	if !local.Addr().IsValid() {
 		local = netip.AddrPortFrom(loopback, local.Port())
 	}
@@ -55,7 +59,7 @@ func (w *World) open(local netip.AddrPort, class Class, dead *atomic.Bool) (*soc
 	}
 	s := &socket{
 		world: w, conn: conn, local: netip.MustParseAddrPort(conn.LocalAddr().String()), class: class,
-		radio: dead != nil, dead: dead, inbox: make(chan Packet, 64), closed: make(chan struct{}),
+		radio: radio, dead: dead, inbox: make(chan Packet, 64), closed: make(chan struct{}),
 	}
 	size := 2048
 	if class == Signalling {

@@ -1,5 +1,5 @@
-// Package sim simulates the gateway's peers over real sockets: ePoC terminals,
-// and an eSCC with its AuC and radios. It serves the demo and the tests.
+// Package sim simulates the gateway's peers over real sockets: ePoC terminals, an
+// eSCC with its AuC and radios, and MC systems. It serves the demo and the tests.
 //
 // The simulators share the gateway's codecs, so they prove behaviour and never
 // a wire format. Their exported methods may be called from any goroutine.

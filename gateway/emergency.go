@@ -1,0 +1,72 @@
+package gateway
+
+import "trunkgate/internal/floor"
+
+// A Regrader is a Session whose peer is told when a call's emergency or peril begins or ends.
+type Regrader interface{ Regraded() }
+
+// raiseEmergency turns a running call into its user's emergency. Those who had
+// left are invited again.
+func (c *call) raiseEmergency(by Party) {
+	if c.Emergency {
+		return
+	}
+	c.Caller, c.Priority, c.Declined = by, floor.Emergency, nil
+	c.Emergency, c.Peril, c.Broadcast, c.Floor.Only = true, false, false, ""
+	c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
+	c.regrade()
+	c.inviteMembers()
+}
+
+func (c *call) raisePeril(by Party) {
+	if !c.Emergency && !c.Peril {
+		c.Caller, c.Priority, c.Peril, c.Broadcast, c.Floor.Only = by, max(c.Priority, floor.PreEmptive), true, false, ""
+		c.g.log.Warn("call raised to imminent peril", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
+		c.regrade()
+	}
+}
+
+func (c *call) regrade() {
+	c.changed()
+	for _, l := range c.legs {
+		if r, ok := l.session.(Regrader); ok && l.Phase == LegUp {
+			r.Regraded()
+		}
+	}
+}
+
+// Declare reports that a user on the leg is in an emergency, or else in imminent peril.
+func (l *Leg) Declare(by Party, emergency bool) {
+	switch {
+	case l.gone:
+		return
+	case emergency:
+		l.Declarer = by.key()
+		l.call.raiseEmergency(by)
+	default:
+		l.Imperilled = by.key()
+		l.call.raisePeril(by)
+	}
+	l.changed()
+}
+
+// Calm reports that a user ends the call's emergency, or else its peril. The
+// home may, the user who began it, and one of pre-emptive priority.
+func (l *Leg) Calm(by Party, emergency bool) Cause {
+	c := l.call
+	user, _ := c.g.Directory.User(by.Number)
+	switch {
+	case l.gone, emergency && !c.Emergency, !emergency && !c.Peril:
+		return Done
+	case l != c.trunk && by.key() != c.Caller.key() && user.Priority < floor.PreEmptive:
+		return CauseNotPermitted
+	}
+	c.Emergency, c.Peril, c.Priority = false, false, defaultPriority
+	for _, other := range c.legs {
+		other.Declarer, other.Imperilled = "", ""
+		other.changed()
+	}
+	c.g.log.Warn("call returned to normal", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
+	c.regrade()
+	return Done
+}

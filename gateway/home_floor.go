@@ -1,0 +1,59 @@
+package gateway
+
+import (
+	"time"
+
+	"trunkgate/internal/floor"
+)
+
+// byHome passes on a home's verdict. A follower's only says whether its radios hear us.
+func (l *Leg) byHome(refused uint32, event func(*floor.State, time.Time) []floor.Action) {
+	if !l.Follows {
+		l.onFloor(event)
+	} else if refused == l.Asked {
+		l.Asked = 0
+	}
+}
+
+// HomeGranted reports that the home gives the floor to the user at an address.
+func (l *Leg) HomeGranted(address uint32) {
+	l.byHome(0, func(f *floor.State, now time.Time) []floor.Action { return f.HomeGranted(address, now) })
+}
+
+// HomeDenied reports that the home refuses the floor, or does not answer.
+func (l *Leg) HomeDenied(address uint32, reason floor.Reason) {
+	l.byHome(address, func(f *floor.State, now time.Time) []floor.Action { return f.HomeDenied(address, reason, now) })
+}
+
+// HomeQueued reports that the home has put the user in its own queue.
+func (l *Leg) HomeQueued(address uint32, position int) {
+	l.byHome(0, func(f *floor.State, _ time.Time) []floor.Action { return f.HomeQueued(address, position) })
+}
+
+// HomeRevoked reports that the home takes the floor back.
+func (l *Leg) HomeRevoked(address uint32, reason floor.Reason) {
+	l.byHome(address, func(f *floor.State, now time.Time) []floor.Action { return f.HomeRevoked(address, reason, now) })
+}
+
+// HomeIdle reports that the home says nobody is talking.
+func (l *Leg) HomeIdle() {
+	if l.Follows && !l.gone {
+		l.followerIdle()
+	} else {
+		l.onFloor((*floor.State).HomeIdle)
+	}
+}
+
+// HomeTaken reports who the home says is talking.
+func (l *Leg) HomeTaken(who Party, priority int) {
+	if l.Follows && !l.gone {
+		l.followerTaken(who, priority)
+		return
+	}
+	l.onFloor(func(f *floor.State, now time.Time) []floor.Action {
+		if priority >= floor.Emergency {
+			l.call.raiseEmergency(who)
+		}
+		return f.HomeTaken(floor.Claim{Talker: who.on(l), Priority: priority}, now)
+	})
+}

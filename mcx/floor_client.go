@@ -1,0 +1,153 @@
+package mcx
+
+import (
+	"maps"
+	"slices"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/mcx/mcpt"
+)
+
+// floorTries is C100 and C101, with one more. They are spaced by half of SIP's T1.
+const floorTries = 4
+
+// A repeat is a request or a release that the home has not answered. Each
+// talker has at most one, so a new one replaces what it contradicts.
+type repeat struct {
+	release bool
+	timer   *loop.Timer
+}
+
+// ask speaks to the home. The dialog's own user needs no introduction. Each other
+// has its ID, and Track Info with its address as the reference (TS 24.380 6.5.4).
+func (l *voiceLeg) ask(a floor.Action) {
+	var m mcpt.Message
+	switch a.Kind {
+	case floor.Ask:
+		m = mcpt.Message{Type: mcpt.Request}.WithOctets(mcpt.Priority, uint8(a.Priority), 0)
+	case floor.GiveUp:
+		m = mcpt.Message{Type: mcpt.Release, WantsAck: true}
+	default: // the rest is the home's own to announce
+		return
+	}
+	talker := gateway.Party{Number: a.Number, URI: a.URI}
+	if a.Number == "" {
+		talker = l.peer.gw.Directory.PartyAt(a.Address)
+	}
+	if uri := l.peer.uriOf(talker); uri != l.User {
+		m = m.WithText(mcpt.UserID, uri).WithTrack(mcpt.Track{Queueing: a.MayQueue, Kind: "unknown", References: []uint32{a.Address}})
+	}
+	m = m.WithNumber(mcpt.Indicator, l.indicator())
+	l.stopRepeats(func(talker uint32, _ *repeat) bool { return talker == a.Address })
+	r, left := &repeat{release: a.Kind == floor.GiveUp}, floorTries
+	l.repeats[a.Address] = r
+	var again func()
+	again = func() {
+		if left--; left >= 0 {
+			l.sendFloor(m)
+			r.timer = l.peer.loop.After(l.peer.config.T1/2, again)
+			return
+		}
+		if delete(l.repeats, a.Address); !r.release { // it may have been granted all the same
+			l.peer.floorTimeouts.Inc()
+			l.peer.probeNow()
+			l.ask(floor.Action{Kind: floor.GiveUp, Claim: a.Claim})
+			l.leg.HomeDenied(a.Address, floor.HomeFailed)
+		}
+	}
+	again()
+}
+
+func (l *voiceLeg) stopRepeats(match func(talker uint32, r *repeat) bool) {
+	maps.DeleteFunc(l.repeats, func(talker uint32, r *repeat) bool {
+		stop := match(talker, r)
+		if stop {
+			r.timer.Stop()
+		}
+		return stop
+	})
+}
+
+// addressee finds whom the home answers. One that echoes nothing means the
+// dialog's user if that has asked, and otherwise whoever asked first.
+func (l *voiceLeg) addressee(m mcpt.Message) uint32 {
+	if references := m.Track().References; len(references) > 0 {
+		return references[len(references)-1]
+	}
+	if named := gateway.CanonicalURI(m.Text(mcpt.UserID)); named != "" {
+		return l.peer.partyAt(named).Address
+	}
+	state, own := &l.leg.Call().Floor, l.peer.partyAt(l.User).Address
+	holding := state.Burst != nil && state.Burst.Leg != l.leg.ID
+	switch asked := slices.ContainsFunc(state.Pending, func(c floor.Claim) bool { return c.Address == own }); {
+	case m.Type == mcpt.Revoke && holding:
+		return state.Burst.Address
+	case asked, m.Type == mcpt.Revoke, m.Type == mcpt.Ack:
+		return own
+	case len(state.Pending) > 0 && !holding:
+		return state.Pending[0].Address
+	case holding && m.Type == mcpt.Granted: // a repeat
+		return state.Burst.Address
+	}
+	return own
+}
+
+func (l *voiceLeg) fromServer(m mcpt.Message) bool {
+	to := l.addressee(m)
+	cause, _ := m.Number(mcpt.RejectCause)
+	answered := func(talker uint32, r *repeat) bool { return talker == to && !r.release }
+	releasing := l.repeats[to] != nil && l.repeats[to].release
+	switch m.Type {
+	case mcpt.Granted:
+		if l.stopRepeats(answered); !releasing {
+			l.leg.HomeGranted(to)
+		}
+	case mcpt.Deny:
+		l.stopRepeats(answered)
+		l.leg.HomeDenied(to, reasonFor(denials, cause, floor.Busy))
+	case mcpt.QueuePositionInfo:
+		l.stopRepeats(answered)
+		if place, _ := m.Octet(mcpt.QueueInfo); place == notQueued {
+			l.leg.HomeDenied(to, floor.HomeFailed)
+		} else {
+			l.leg.HomeQueued(to, max(int(place)%unknownPlace, 1))
+		}
+	case mcpt.Revoke:
+		l.leg.HomeRevoked(to, reasonFor(revocations, cause, floor.PreEmpted))
+	case mcpt.Taken:
+		l.taken(gateway.CanonicalURI(m.Text(mcpt.Talker)))
+	case mcpt.Idle:
+		l.stopRepeats(func(_ uint32, r *repeat) bool { return r.release })
+		l.leg.HomeIdle()
+	case mcpt.Ack:
+		l.stopRepeats(func(talker uint32, r *repeat) bool { return r.release && talker == to && m.Acknowledges(mcpt.Release) })
+	default:
+		return false
+	}
+	return true
+}
+
+func (l *voiceLeg) taken(uri string) {
+	call := l.leg.Call()
+	who := l.peer.shownAs(uri, call.Group)
+	if r := l.repeats[who.Address]; r != nil && r.release { // it names a talker who has just let go
+		return
+	}
+	l.stopRepeats(func(talker uint32, _ *repeat) bool { return talker == who.Address })
+	priority := defaultPriority
+	if call.Emergency && who.URI == call.Caller.URI {
+		priority = floor.Emergency
+	}
+	l.leg.HomeTaken(who, priority)
+}
+
+func reasonFor(causes map[floor.Reason]uint16, cause uint16, otherwise floor.Reason) floor.Reason {
+	for reason, value := range causes {
+		if value == cause {
+			return reason
+		}
+	}
+	return otherwise
+}

@@ -1,0 +1,146 @@
+package mcx
+
+import (
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/mcbody"
+	"trunkgate/mcx/mcpt"
+)
+
+// A grade is how urgent a call is.
+type grade string
+
+const (
+	normal    grade = ""
+	peril     grade = "imminent_peril"
+	emergency grade = "emergency"
+)
+
+func gradeOf(t gateway.Traits) grade {
+	switch {
+	case t.Emergency:
+		return emergency
+	case t.Peril:
+		return peril
+	}
+	return normal
+}
+
+// since adds the indicators that tell of a change from another grade.
+func (g grade) since(before grade, info mcbody.Info) mcbody.Info {
+	switch {
+	case g == emergency:
+		info.Emergency, info.Alert = mcbody.True, mcbody.False
+	case before == emergency:
+		info.Emergency = mcbody.False
+	}
+	switch {
+	case g == peril:
+		info.Peril = mcbody.True
+	case g == normal && before == peril:
+		info.Peril = mcbody.False
+	}
+	return info
+}
+
+// after returns the grade that some indicators ask for.
+func (g grade) after(info mcbody.Info) grade {
+	switch {
+	case info.Emergency == mcbody.True:
+		return emergency
+	case info.Peril == mcbody.True && (g != emergency || info.Emergency == mcbody.False):
+		return peril
+	case g == emergency && info.Emergency == mcbody.False, g == peril && info.Peril == mcbody.False:
+		return normal
+	}
+	return g
+}
+
+func indicatorOf(t gateway.Traits) uint16 {
+	switch {
+	case t.Emergency:
+		return mcpt.Emergency
+	case t.Peril:
+		return mcpt.Peril
+	case t.Broadcast:
+		return mcpt.Broadcast
+	}
+	return mcpt.Normal
+}
+
+// keepGrade refuses a cancellation, saying what still holds.
+func (r request) keepGrade(g grade) {
+	status, content := r.peer.explain(verdictOn(gateway.CauseNotPermitted))
+	r.peer.refused.Inc()
+	r.Respond(status, content.WithBody(mcbody.Body{g.since(normal, mcbody.Info{Service: r.info.Service}).Part()}.Join()))
+}
+
+// regrade follows a request's indicators, or refuses it.
+func (l *voiceLeg) regrade(r request) bool {
+	a, call := l.peer.Adapter, l.leg.Call()
+	by, before := l.speakerAt(l.User).Party, gradeOf(call.Traits)
+	if l.AtHome {
+		by = a.shownAs(r.info.Caller, call.Group)
+	} else if guest, cause := l.peer.member(r.info.Caller, call.Group); cause == gateway.Done {
+		by = guest.Party
+	}
+	wanted, told := before.after(r.info), l.Grade
+	l.Grade = l.Grade.after(r.info)
+	if wanted != before && before != normal && wanted != emergency {
+		if l.leg.Calm(by, before == emergency) != gateway.Done {
+			l.Grade = told
+			r.keepGrade(before)
+			return false
+		}
+		a.tellAbsent(call, normal.since(before, mcbody.Info{Service: mcbody.Voice, Caller: a.uriOf(by)}))
+	}
+	if r.info.Emergency == mcbody.True || r.info.Peril == mcbody.True {
+		l.leg.Declare(by, r.info.Emergency == mcbody.True)
+	}
+	return true
+}
+
+// tellAbsent gives the end of an emergency to the affiliated users who are not in the call.
+func (a *Adapter) tellAbsent(call *gateway.Call, info mcbody.Info) {
+	present := a.roster(call.Group.GDN, mcbody.Voice)
+	for _, guest := range a.Guests(call.Group, false) {
+		if !guest.Bound && !slices.Contains(present, guest.URI) {
+			info.Target, info.Group = guest.URI, a.affiliations.groupURI(call.Group.GDN, guest.URI)
+			a.peerNamed(guest.Peer).send(sip.MESSAGE, mcbody.Voice, feature(mcbody.Voice).content(info.Part()), nil)
+		}
+	}
+}
+
+// Regraded tells the peer by re-INVITE, if it does not know.
+func (l *voiceLeg) Regraded() {
+	call := l.leg.Call()
+	wanted, before := gradeOf(call.Traits), l.Grade
+	if l.regrading.Stop(); wanted == before || l.session.Over() {
+		return
+	}
+	again := func() { l.regrading = l.peer.loop.After(l.backOff(), l.Regraded) }
+	info := wanted.since(before, l.info())
+	if l.AtHome && wanted != normal && l.peer.ownerOf(l.peer.uriOf(call.Caller)) != l.peer {
+		info.Caller = l.peer.uriOf(call.Caller)
+	}
+	content := withPriority(feature(mcbody.Voice).content(l.describe(l.Ours.Lines), info.Part()), call.Priority)
+	if !l.reinvite(content, func(res *sip.Response) {
+		if res.StatusCode == sip.StatusRequestPending {
+			again()
+			return
+		}
+		if answer, ok := descriptionIn(res); ok && res.IsSuccess() {
+			l.follow(answer)
+		}
+		if l.Grade = wanted; l.AtHome && !res.IsSuccess() && wanted == normal { // the home has the last word
+			l.Grade = before
+			l.leg.Declare(call.Caller, before == emergency)
+		}
+		l.Regraded()
+	}) {
+		again()
+	}
+}

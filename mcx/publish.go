@@ -1,0 +1,190 @@
+package mcx
+
+import (
+	"crypto/sha256"
+	"strconv"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/mcbody"
+	"trunkgate/internal/mcdata"
+)
+
+const (
+	// reviewPause lets many changes to one group share a review.
+	reviewPause      = 50 * time.Millisecond
+	reviewsAtOnce    = 200
+	publishingAtMost = 32
+	publishRetry     = 5 * time.Second
+	refusedRetry     = time.Minute
+	// republishEvery mends what a peer has forgotten without our noticing.
+	republishEvery = 15 * time.Minute
+)
+
+// A publication is one of our users' affiliations at a group's home.
+type publication struct {
+	peer        *peer
+	group, user string
+	service     mcbody.Service
+}
+
+// The publisher brings what the homes have been told into line with who is here.
+// It holds only the difference, so a slow home costs no memory.
+type publisher struct {
+	told   map[string]map[publication]bool // by group; false if it must be told again
+	dirty  map[string]bool
+	flying map[publication]bool
+	timer  *loop.Timer
+}
+
+func newPublisher() publisher {
+	return publisher{told: map[string]map[publication]bool{}, dirty: map[string]bool{}, flying: map[publication]bool{}}
+}
+
+// GroupChanged is part of gateway.Partners.
+func (a *Adapter) GroupChanged(gdn string) {
+	if a.publisher.dirty[gdn] = true; a.publisher.timer == nil {
+		a.publisher.timer = a.loop.After(0, a.reviewGroups)
+	}
+}
+
+func (a *Adapter) reviewGroups() {
+	x, left := &a.publisher, reviewsAtOnce
+	if len(x.dirty) == 0 {
+		x.timer = nil
+		return
+	}
+	x.timer = a.loop.After(reviewPause, a.reviewGroups)
+	for gdn := range x.dirty {
+		if left--; left < 0 {
+			return
+		}
+		delete(x.dirty, gdn)
+		group, exists := a.gw.Directory.Group(gdn)
+		if !exists {
+			a.dropAffiliations(gdn)
+		}
+		if v := a.videos[gdn]; v != nil {
+			v.review()
+		}
+		a.publish(gdn, a.present(group))
+	}
+}
+
+// present lists who is here for a peer's group: registered members, other peers'
+// users, and the radios, for whom the group's own number stands.
+func (a *Adapter) present(group gateway.Group) map[publication]bool {
+	home, wanted := a.peerNamed(group.Home), map[publication]bool{}
+	if home == nil {
+		return nil
+	}
+	add := func(user string, services ...mcbody.Service) {
+		for _, service := range services {
+			if a.ownerOf(user) != home {
+				wanted[publication{home, group.MCID, user, service}] = true
+			}
+		}
+	}
+	for _, mdn := range a.gw.Directory.Members(group.GDN) {
+		user, _ := a.gw.Directory.User(mdn)
+		if _, registered := a.gw.Registration(mdn); registered && user.State == gateway.Active {
+			add(a.uriOf(gateway.Party{Number: mdn, URI: user.MCID}), mcbody.Voice, mcbody.Data)
+		}
+	}
+	for _, guest := range a.guests(group, mcbody.Voice, mcbody.Video, mcbody.Data) {
+		add(guest.URI, a.affiliations.byGroup[group.GDN][guest.URI].Services...)
+	}
+	if a.gw.HasRadios(group) {
+		add(a.ours(group.GDN), mcbody.Voice, mcbody.Data)
+	}
+	if trunk := a.trunks[group.GDN]; trunk != nil { // or the home would end the dialog that carries everybody
+		if own := (publication{home, group.MCID, trunk.User, mcbody.Voice}); a.publisher.told[group.GDN][own] {
+			wanted[own] = true
+		}
+	}
+	return wanted
+}
+
+func (a *Adapter) publish(gdn string, wanted map[publication]bool) {
+	x := &a.publisher
+	tell := func(pub publication, affiliated bool) {
+		switch {
+		case !pub.peer.Reachable():
+		case x.flying[pub] || len(x.flying) >= publishingAtMost:
+			x.dirty[gdn] = true
+		default:
+			a.tell(gdn, pub, affiliated)
+		}
+	}
+	for pub := range x.told[gdn] {
+		if !wanted[pub] {
+			tell(pub, false)
+		}
+	}
+	for pub := range wanted {
+		if !x.told[gdn][pub] {
+			tell(pub, true)
+		}
+	}
+}
+
+func (a *Adapter) tell(gdn string, pub publication, affiliated bool) {
+	x, tuple, expires := &a.publisher, mcbody.Tuple{ID: pub.user}, 0
+	if x.told[gdn] == nil {
+		x.told[gdn] = map[publication]bool{}
+	}
+	if x.flying[pub], x.told[gdn][pub] = true, true; affiliated {
+		sum := sha256.Sum256([]byte(pub.user)) // the same client on either box
+		tuple.Affiliations, expires = []mcbody.Affiliation{{Client: "urn:uuid:" + mcdata.ID(sum[:]).Marked().String()}}, untilWithdrawn
+	} else if delete(x.told[gdn], pub); len(x.told[gdn]) == 0 {
+		delete(x.told, gdn)
+	}
+	doc := mcbody.Presence{Entity: pub.group, Tuples: []mcbody.Tuple{tuple}, Publication: mcdata.NewID().String()}
+	content := feature(pub.service).content(mcbody.Info{Service: pub.service, Target: pub.group, Caller: pub.user}.Part(), doc.Part(pub.service))
+	pub.peer.send(sip.PUBLISH, pub.service, content.With("Event", "presence").With("Expires", strconv.Itoa(expires)), func(res *sip.Response) {
+		delete(x.flying, pub)
+		if outcomeOf(res) == gateway.Done {
+			return
+		}
+		a.publishFailed.Inc()
+		a.config.Log.Warn("affiliation failed", "peer", pub.peer.Name(), "group", pub.group, "user", pub.user, "service", pub.service, "cause", outcomeOf(res))
+		pause := refusedRetry
+		if res == nil || res.StatusCode >= 500 {
+			pause = publishRetry
+		}
+		a.loop.After(pause, func() {
+			if x.told[gdn][pub] {
+				x.told[gdn][pub] = false
+				a.GroupChanged(gdn)
+			}
+		})
+	})
+}
+
+func (a *Adapter) forgetPublished(gdn string) {
+	for pub := range a.publisher.told[gdn] {
+		a.publisher.told[gdn][pub] = false
+	}
+	a.GroupChanged(gdn)
+}
+
+// republish tells a peer everything again, and the other homes how its users stand.
+func (a *Adapter) republish(p *peer) {
+	for _, group := range a.gw.Directory.Groups() {
+		if group.Home == p.Name() {
+			a.forgetPublished(group.GDN)
+		} else if a.peerNamed(group.Home) != nil {
+			a.GroupChanged(group.GDN)
+		}
+	}
+}
+
+func (a *Adapter) keepPublishing() {
+	for _, p := range a.peers {
+		a.republish(p)
+	}
+	a.loop.After(republishEvery, a.keepPublishing)
+}

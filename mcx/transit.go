@@ -1,0 +1,337 @@
+package mcx
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/mcbody"
+	"trunkgate/internal/mcsdp"
+	"trunkgate/internal/media"
+	"trunkgate/internal/sipstack"
+)
+
+const (
+	maxTransits    = 20_000
+	transitsKeptAs = "mcx transit "
+)
+
+// passedHeaders mean something from one end to the other.
+var passedHeaders = []string{"Answer-Mode", "Priv-Answer-Mode", "Resource-Priority", "Referred-By", "Warning", "P-Answer-State", "Info-Package", "Recv-Info"}
+
+// A transit is a call that only crosses the gateway, from one peer to another.
+// Its two ends agree on codecs, duplex and floor between them, so every stream
+// is passed on untouched, encrypted or not.
+type transit struct {
+	ID        uint32    `json:"id"`
+	Kind      string    `json:"kind"`
+	Group     string    `json:"group,omitempty"`
+	Emergency bool      `json:"emergency,omitempty"`
+	Started   time.Time `json:"started"`
+	Lane      int       `json:"lane"`
+	Up        bool      `json:"up"`
+	Sides     [2]*side  `json:"sides"` // the caller's first
+
+	adapter      *Adapter
+	voice, video *media.Bridge
+	invitation   *sip.Request
+	content      sipstack.Content // of our own INVITE
+	waiting      *request         // a re-INVITE that the other side has not answered
+}
+
+type side struct {
+	dialog
+	User  string        `json:"user"`
+	Media []media.State `json:"media"` // by line; filled in by keep
+
+	transit *transit
+	streams []*media.Stream // by line; nil for one that is refused
+}
+
+// privateCall is the low-altitude standard's 8.5.1 and 8.6.1 to 8.6.3.
+func (a *Adapter) privateCall(r request) {
+	_, cause := r.peer.guest(r.info.Caller)
+	user, next := a.elsewhere(r.target())
+	_, _, ours := a.gw.Directory.Recipient(a.numberOf(r.target()))
+	switch {
+	case cause != gateway.Done:
+		r.refuse(cause)
+	case next == nil && ours:
+		r.answer(noPrivateCalls)
+	case next == nil:
+		r.refuse(gateway.CauseUnknownCalled)
+	default:
+		if user != r.target() {
+			if r.info.Target == r.target() {
+				r.info.Target = user
+			}
+			r.body = r.body.With(r.info.Part()).With(mcbody.RecipientPart(user))
+		}
+		a.cross(r, next, user, "")
+	}
+}
+
+// videoInTransit joins one peer's user to a video call whose home is another peer, from either end.
+func (a *Adapter) videoInTransit(r request, group gateway.Group, home *peer) {
+	user, guests, next := r.info.Caller, r.peer, home
+	if r.peer == home {
+		user, next = a.elsewhere(r.info.Target)
+		guests = next
+		r.info.Group = cmp.Or(a.affiliations.groupURI(group.GDN, user), r.info.Group)
+	} else {
+		r.info.Target = group.MCID
+	}
+	if r.body = r.body.With(r.info.Part()); next == nil {
+		r.refuse(gateway.CauseUnsupported)
+	} else if _, cause := guests.member(user, group); cause != gateway.Done {
+		r.refuse(cause)
+	} else {
+		a.cross(r, next, r.info.Target, group.GDN)
+	}
+}
+
+func (a *Adapter) cross(r request, next *peer, target, gdn string) {
+	offer, offered := descriptionIn(r.Request)
+	switch {
+	case next == r.peer:
+		r.answer(loopDetected)
+		return
+	case !next.Reachable():
+		r.refuse(gateway.CauseNetwork)
+		return
+	case !offered:
+		r.refuse(gateway.CauseBadMedia)
+		return
+	case len(a.transits) >= maxTransits && !r.traits().Emergency:
+		r.refuse(gateway.CauseCongestion)
+		return
+	}
+	t := &transit{ID: a.gw.NewCallID(), Kind: "private", Group: gdn, Emergency: r.traits().Emergency, Started: a.loop.Now(), adapter: a, invitation: r.Request}
+	if t.voice = a.config.Media.NewBridge(); r.info.Service == mcbody.Video {
+		t.Kind = "video"
+	}
+	t.video, t.Lane = t.voice.ForVideo(), t.voice.Lane()
+	// Each side is shown a focus if the other end is one.
+	focus := r.Contact() != nil && r.Contact().Params.Has("isfocus")
+	t.Sides = [2]*side{{User: r.info.Caller, transit: t}, {User: target, transit: t}}
+	from, to := t.Sides[0], t.Sides[1]
+	from.dialog, to.dialog = r.peer.newDialog(from, r.info.Service, "call", t.ID, !focus), next.newDialog(to, r.info.Service, "call", t.ID, focus)
+	part, err := from.carry(offer)
+	if err != nil {
+		a.config.Log.Warn("cannot open media", "error", err)
+		t.closeStreams()
+		r.refuse(gateway.CauseNoResources)
+		return
+	}
+	a.transits[t.ID], from.session = t, r.Session(from)
+	t.content = copyHeaders(feature(r.info.Service).content(r.body.With(part)...), r.Request, passedHeaders...)
+	to.invite(t.content)
+	t.keep()
+	a.config.Log.Info("call started", "call", t.ID, "kind", t.Kind, "caller", from.User, "called", target)
+}
+
+func (s *side) other() *side {
+	if sides := s.transit.Sides; s == sides[0] {
+		return sides[1]
+	}
+	return s.transit.Sides[0]
+}
+
+func (t *transit) bridgeFor(line mcsdp.Line) *media.Bridge {
+	if line.Kind == mcsdp.Video {
+		return t.video
+	}
+	return t.voice
+}
+
+func (s *side) streamConfig() media.StreamConfig {
+	config := s.peer.streamConfig(nil)
+	config.Relay, config.Changed = media.Untouched, s.transit.keep
+	return config
+}
+
+// carry follows this side's description, and returns it as the other side must see it.
+func (s *side) carry(d mcsdp.Description) (part mcbody.Part, err error) {
+	other, lines := s.other(), d.Refusal()
+	for i, line := range d.Lines {
+		carried := line.Open() && (line.Protocol == mcsdp.UDP || strings.HasPrefix(line.Protocol, "RTP/"))
+		for _, end := range s.transit.Sides {
+			if i == len(end.streams) {
+				end.streams = append(end.streams, nil)
+			}
+			if !carried {
+				end.streams[i].Close()
+				end.streams[i] = nil
+			} else if end.streams[i] == nil {
+				if end.streams[i], err = s.transit.bridgeFor(line).Open(end.streamConfig()); err != nil {
+					return part, err
+				}
+			}
+		}
+		if carried {
+			s.streams[i].Configure(media.Peer{Voice: line.Address, Control: line.Reports, Latch: s.peer.settings.AlwaysLatch})
+			s.streams[i].Forward(true, other.streams[i])
+			s.streams[i].Start()
+			lines[i] = line.At(other.streams[i].Port())
+		}
+	}
+	return other.describe(lines), nil
+}
+
+// carried returns a message's headers and body for the other side.
+func (s *side) carried(m sip.Message) (sipstack.Content, mcbody.Body, bool) {
+	body, info, err := bodyOf(m)
+	if info.Emergency != "" {
+		s.transit.Emergency = info.Emergency == mcbody.True
+	}
+	if d, ok := descriptionIn(m); ok {
+		var part mcbody.Part
+		part, err = s.carry(d)
+		body = body.With(part)
+	} else if body.Find(mcsdp.ContentType) != nil {
+		return sipstack.Content{}, nil, false
+	}
+	return copyHeaders(sipstack.Content{}, m, passedHeaders...).WithBody(body.Join()), body, err == nil
+}
+
+func (s *side) Ringing(res *sip.Response) {
+	if content, _, ok := s.carried(res); ok {
+		s.other().session.Ring(res.StatusCode, content.With("Contact", s.other().Contact))
+	}
+}
+
+func (s *side) Answered(res *sip.Response) {
+	t, caller := s.transit, s.other()
+	content, body, ok := s.carried(res)
+	if s.answered(res); !ok || body.Find(mcsdp.ContentType) == nil {
+		t.end(gateway.CauseBadMedia)
+		return
+	}
+	caller.session.Accept(caller.accepting(t.invitation, content))
+	t.Up, t.invitation, t.content = true, nil, sipstack.Content{}
+	t.keep()
+}
+
+func (s *side) Confirmed(ack *sip.Request) {
+	if answer, ok := descriptionIn(ack); ok {
+		s.follow(answer)
+	}
+}
+
+// follow moves our streams only: the other side has not been asked.
+func (s *side) follow(answer mcsdp.Description) {
+	for i, line := range answer.Lines {
+		if i < len(s.streams) && s.streams[i] != nil && line.Open() {
+			s.streams[i].Configure(media.Peer{Voice: line.Address, Control: line.Reports, Latch: s.peer.settings.AlwaysLatch})
+		}
+	}
+}
+
+func (s *side) Failed(f sipstack.Failure) {
+	if s.wantsLonger(f.Refusal) {
+		s.invite(s.transit.content)
+		return
+	}
+	if f.Refusal != nil && f.Refusal.StatusCode >= sip.StatusBadRequest && f.Refusal.StatusCode != statusTooBrief {
+		status, content := passedBack(f.Refusal)
+		s.other().session.Hangup(status, content.WithBody(sipstack.Header(f.Refusal, "Content-Type"), f.Refusal.Body()))
+	}
+	s.transit.end(failureOf(f))
+}
+
+func (s *side) lost() { s.transit.end(gateway.CauseNoAnswer) }
+
+func (s *side) Request(in *sipstack.Incoming) {
+	t, other := s.transit, s.other()
+	r, unhandled := s.routine(in)
+	switch {
+	case !unhandled:
+	case in.Method == sip.BYE:
+		t.end(gateway.CauseNormal)
+	case !t.Up || t.waiting != nil && in.Method != sip.INFO:
+		r.refuse(gateway.CauseConflict)
+	case in.Method == sip.INFO:
+		in.Hold()
+		content := copyHeaders(sipstack.Content{}, in.Request, passedHeaders...).WithBody(r.body.Join())
+		other.session.Send(sip.INFO, content, func(res *sip.Response) { in.Respond(passedBack(res)) })
+	default:
+		s.renegotiate(r)
+	}
+}
+
+// renegotiate lets the other end decide on a change.
+func (s *side) renegotiate(r request) {
+	t, other := s.transit, s.other()
+	before := other.Ours.Lines
+	content, body, ok := s.carried(r.Request)
+	if !ok {
+		r.refuse(gateway.CauseBadMedia)
+		return
+	}
+	if body.Find(mcsdp.ContentType) == nil {
+		content = content.WithBody(body.With(other.describe(before)).Join())
+	}
+	if r.Hold(); !other.reinvite(content, func(res *sip.Response) {
+		t.waiting = nil
+		if content, body, ok := other.carried(res); ok && res.IsSuccess() {
+			s.accept(r, sipstack.Content{Headers: content.Headers}, body...)
+		} else {
+			other.describe(before)
+			r.Respond(max(res.StatusCode, sip.StatusBadRequest), content)
+		}
+		t.keep()
+	}) {
+		other.describe(before)
+		r.refuse(gateway.CauseConflict)
+		return
+	}
+	t.waiting = &r
+}
+
+func (t *transit) closeStreams() {
+	for _, s := range t.Sides {
+		for _, stream := range s.streams {
+			stream.Close()
+		}
+	}
+}
+
+func (t *transit) key() string { return transitsKeptAs + strconv.Itoa(int(t.ID)) }
+
+func (t *transit) end(cause gateway.Cause) {
+	a := t.adapter
+	if a.transits[t.ID] != t {
+		return
+	}
+	delete(a.transits, t.ID)
+	if a.gw.Keep(t.key(), nil); t.waiting != nil {
+		t.waiting.refuse(gateway.CauseCancelled)
+	}
+	t.closeStreams()
+	t.Sides[0].hangUp(cause, !t.Up)
+	t.Sides[1].hangUp(cause, false)
+	a.config.Log.Info("call ended", "call", t.ID, "cause", cause, "duration", a.loop.Now().Sub(t.Started).Round(time.Millisecond))
+}
+
+func (t *transit) shown() gateway.Call {
+	a := t.adapter
+	call := gateway.Call{ID: t.ID, Kind: t.Kind, Caller: a.partyAt(t.Sides[0].User), Started: t.Started, Established: t.Up, Priority: defaultPriority}
+	if call.Group.GDN, call.Emergency = t.Group, t.Emergency; t.Group == "" {
+		call.Target = a.partyAt(t.Sides[1].User)
+	}
+	for i, s := range t.Sides {
+		leg := gateway.LegState{Party: gateway.Party{URI: s.User}, Peer: s.Peer, Phase: gateway.LegUp}
+		if !t.Up {
+			leg.Phase = [...]gateway.Phase{gateway.LegWaiting, gateway.LegInviting}[i]
+		}
+		if len(s.streams) > 0 && s.streams[0] != nil {
+			leg.Media = s.streams[0].State()
+		}
+		call.Legs = append(call.Legs, leg)
+	}
+	return call
+}

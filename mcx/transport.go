@@ -1,0 +1,138 @@
+package mcx
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/net/netutil"
+
+	"trunkgate/internal/sipstack"
+)
+
+const (
+	maxConnections = 1024
+	defaultPort    = 5060
+)
+
+func (a *Adapter) listen() error {
+	var packets *net.UDPConn
+	var stream net.Listener
+	var err error
+	for range 20 { // a port of the system's choosing may be free for UDP only
+		if packets, err = sipstack.ListenUDP(a.config.Listen); err != nil {
+			break
+		}
+		if stream, err = net.Listen("tcp", packets.LocalAddr().String()); err == nil {
+			break
+		}
+		if _ = packets.Close(); a.config.Listen.Port() != 0 {
+			break
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("mcx.listen: %w", err)
+	}
+	a.addresses["listen"] = a.public(packets.LocalAddr())
+	a.stack.ServeUDP(packets)
+	a.stack.ServeStream(netutil.LimitListener(stream, maxConnections), sipstack.TCP)
+	if a.config.TLSListen.IsValid() {
+		if stream, err = net.Listen("tcp", a.config.TLSListen.String()); err != nil {
+			return fmt.Errorf("mcx.tls_listen: %w", err)
+		}
+		a.addresses["tls_listen"] = a.public(stream.Addr())
+		a.stack.ServeStream(tls.NewListener(netutil.LimitListener(stream, maxConnections), &tls.Config{GetConfigForClient: a.serverTLS}), sipstack.TLS)
+	}
+	return a.listenForFiles()
+}
+
+func (a *Adapter) public(local net.Addr) netip.AddrPort {
+	address := netip.MustParseAddrPort(local.String())
+	if address.Addr().IsUnspecified() {
+		return netip.AddrPortFrom(a.config.MediaPublic, address.Port())
+	}
+	return address
+}
+
+func (a *Adapter) local(transport string) netip.AddrPort {
+	if transport == sipstack.TLS {
+		return a.addresses["tls_listen"]
+	}
+	return a.addresses["listen"]
+}
+
+func (a *Adapter) via(transport string) (string, int) {
+	return a.local(transport).Addr().String(), int(a.local(transport).Port())
+}
+
+func (a *Adapter) dialectOf(from netip.AddrPort) *sipstack.Dialect {
+	if slices.ContainsFunc(a.peers, func(p *peer) bool { return p.flow.Remote.Addr() == from.Addr() }) {
+		return &a.dialect
+	}
+	return nil
+}
+
+// identify knows a datagram by its source, and a connection by its address.
+// Where peers share an address, their Via tells their connections apart.
+func (a *Adapter) identify(from sipstack.Flow, sentBy int) (sipstack.Flow, bool) {
+	var there []*peer
+	for _, p := range a.peers {
+		if p.flow.Remote.Addr() == from.Remote.Addr() && (p.flow.Transport == sipstack.TLS) == (from.Transport == sipstack.TLS) {
+			there = append(there, p)
+		}
+	}
+	for _, p := range there {
+		port := int(p.flow.Remote.Port())
+		if p.flow.Remote == from.Remote || from.Transport != sipstack.UDP && (len(there) == 1 || port == cmp.Or(sentBy, defaultPort)) {
+			return p.flow, true
+		}
+	}
+	return from, false
+}
+
+func (a *Adapter) peerOn(flow sipstack.Flow) *peer {
+	for _, p := range a.peers {
+		if p.flow == flow {
+			return p
+		}
+	}
+	return nil
+}
+
+func (p *peer) tlsName() string { return cmp.Or(p.settings.TLSName, p.flow.Remote.Addr().String()) }
+
+// serverTLS demands the certificate of the very peer whose address the client has.
+func (a *Adapter) serverTLS(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+	from, _ := netip.ParseAddrPort(hello.Conn.RemoteAddr().String())
+	flow, known := a.identify(sipstack.Flow{Transport: sipstack.TLS, Remote: netip.AddrPortFrom(from.Addr().Unmap(), from.Port())}, 0)
+	if !known {
+		return nil, errors.New("not a peer")
+	}
+	p, config := a.peerOn(flow), a.config.TLS.Clone()
+	config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, config.RootCAs
+	config.VerifyConnection = func(state tls.ConnectionState) error { return state.PeerCertificates[0].VerifyHostname(p.tlsName()) }
+	return config, nil
+}
+
+// dial connects from the address that we listen on, since that is how the peer knows us.
+func (a *Adapter) dial(ctx context.Context, flow sipstack.Flow) (net.Conn, error) {
+	dialer := &net.Dialer{}
+	if own := a.config.Listen.Addr(); !own.IsUnspecified() {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(own, 0))
+	}
+	if flow.Transport != sipstack.TLS {
+		return dialer.DialContext(ctx, "tcp", flow.Remote.String())
+	}
+	p, config := a.peerOn(flow), a.config.TLS.Clone()
+	config.ServerName = p.tlsName()
+	conn, err := (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", flow.Remote.String())
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		a.config.Log.Warn("a peer's certificate is not trusted", "peer", p.Name(), "error", err)
+	}
+	return conn, err
+}

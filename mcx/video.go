@@ -1,0 +1,271 @@
+package mcx
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/mcbody"
+	"trunkgate/internal/mcsdp"
+	"trunkgate/internal/media"
+	"trunkgate/internal/transmit"
+)
+
+const (
+	maxVideoCalls   = 5000
+	maxVideoLegs    = 2000
+	videosKeptAs    = "mcx video "
+	videoLegsKeptAs = "mcx video-leg "
+	// The priorities of the low-altitude standard's annex A.
+	videoPriority          = 6
+	emergencyVideoPriority = 9
+)
+
+// A videoCall is a group's MCVideo call that we control (the low-altitude standard's
+// 8.6.5 to 8.6.10). Everybody uses the caller's codecs, since video is never transcoded.
+type videoCall struct {
+	ID     uint32        `json:"id"`
+	Group  gateway.Group `json:"group"`
+	Caller gateway.Party `json:"caller"` // or who last raised its grade
+	gateway.Traits
+	Started  time.Time      `json:"started"`
+	Lane     int            `json:"lane"`
+	Voice    mcsdp.Format   `json:"voice"` // zero if the call has no sound
+	Picture  mcsdp.Line     `json:"picture"`
+	Encoding string         `json:"encoding"`
+	Control  transmit.State `json:"control"`
+	LastLeg  transmit.Leg   `json:"last_leg"`
+
+	adapter      *Adapter
+	audio, video *media.Bridge
+	legs         map[transmit.Leg]*videoLeg
+	declined     map[string]bool
+	feed         feed
+	ticker       *loop.Timer
+	over         bool
+}
+
+func (a *Adapter) videoInvited(r request, group gateway.Group) {
+	guest, cause := r.peer.member(r.info.Caller, group)
+	offer, _ := descriptionIn(r.Request)
+	v, running := a.videos[group.GDN]
+	if !running {
+		v = a.newVideoCall(r, group, guest.Party, offer)
+	}
+	switch {
+	case cause != gateway.Done:
+		r.refuse(cause)
+	case !r.mayStart(group):
+	case !v.suits(offer):
+		r.refuse(gateway.CauseBadMedia)
+	case len(v.legs) >= maxVideoLegs:
+		r.answer(tooManyLegs)
+	case !running && len(a.videos) >= maxVideoCalls && !v.Emergency:
+		r.refuse(gateway.CauseCongestion)
+	default:
+		v.receive(r, guest, offer, running)
+	}
+}
+
+func (a *Adapter) newVideoCall(r request, group gateway.Group, caller gateway.Party, offer mcsdp.Description) *videoCall {
+	now := a.loop.Now()
+	v := &videoCall{ID: a.gw.NewCallID(), Group: group, Caller: caller, Traits: r.traits(), Started: now}
+	v.Control = transmit.State{Limit: a.config.VideoSenders, Inactivity: a.config.Inactivity, IdleSince: now, Automatic: v.Emergency || v.Broadcast}
+	line, _ := offer.Find(mcsdp.Video)
+	v.Picture, v.Encoding, _ = line.Picture("")
+	if formats, codecs := formatsOf(offer), r.peer.codecsIn(offer); len(codecs) > 0 {
+		v.Voice = formats[slices.IndexFunc(formats, func(f mcsdp.Format) bool { return f.Codec == codecs[0] })]
+	}
+	v.prepare(a, a.config.Media.NewBridge())
+	return v
+}
+
+func (v *videoCall) prepare(a *Adapter, audio *media.Bridge) {
+	v.adapter, v.audio, v.video, v.Lane = a, audio, audio.ForVideo(), audio.Lane()
+	v.legs, v.declined, v.feed.call = map[transmit.Leg]*videoLeg{}, map[string]bool{}, v
+}
+
+// suits reports whether a description has the call's picture and a way to control it.
+func (v *videoCall) suits(d mcsdp.Description) bool {
+	line, _ := d.Find(mcsdp.Video)
+	_, encoding, _ := line.Picture(v.Encoding)
+	_, control := d.Find(mcsdp.Application)
+	return encoding != "" && control >= 0
+}
+
+func (v *videoCall) receive(r request, guest gateway.Guest, offer mcsdp.Description, running bool) {
+	a := v.adapter
+	l, err := v.newLeg(r.peer, guest, cmp.Or(r.info.Target, a.uriOfGroup(v.Group)))
+	if err != nil {
+		r.refuse(gateway.CauseNoResources)
+		return
+	}
+	if !running {
+		a.videos[v.Group.GDN] = v
+		a.config.Log.Info("call started", "call", v.ID, "kind", "video", "group", v.Group.GDN, "caller", guest.URI)
+		if v.tick(); v.Broadcast {
+			v.Control.Only = l.ID
+		}
+	}
+	earlier := v.legOf(guest.URI)
+	v.legs[l.ID], l.session, l.Grade = l, r.Session(l), gradeOf(r.traits())
+	if delete(v.declined, guest.URI); earlier != nil {
+		earlier.release(gateway.CauseNormal)
+	}
+	if l.Grade != normal {
+		v.regrade(l, gradeOf(v.Traits).after(r.info))
+	}
+	l.answer(r, offer, running)
+	v.inviteGuests()
+}
+
+func (v *videoCall) legOf(user string) *videoLeg {
+	for _, l := range v.legs {
+		if l.Guest.URI == user {
+			return l
+		}
+	}
+	return nil
+}
+
+func (v *videoCall) inviteGuests() {
+	a := v.adapter
+	if v.over || v.Chat && !v.Emergency {
+		return
+	}
+	present := maps.Clone(v.declined)
+	for _, l := range v.legs {
+		present[l.Guest.URI] = true
+	}
+	for _, guest := range a.guests(v.Group, mcbody.Video) {
+		if !present[guest.URI] && len(v.legs) < maxVideoLegs {
+			if l, err := v.newLeg(a.peerNamed(guest.Peer), guest, a.affiliations.groupURI(v.Group.GDN, guest.URI)); err == nil {
+				v.legs[l.ID] = l
+				l.send()
+			}
+		}
+	}
+}
+
+func (v *videoCall) affiliated(user string, affiliated bool) {
+	if delete(v.declined, user); affiliated {
+		v.inviteGuests()
+	} else if l := v.legOf(user); l != nil {
+		l.release(gateway.CauseNormal)
+	}
+}
+
+// review follows the directory and the links.
+func (v *videoCall) review() {
+	group, exists := v.adapter.gw.Directory.Group(v.Group.GDN)
+	if !exists || group.Home != v.Group.Home {
+		v.end(gateway.CauseForced)
+		return
+	}
+	v.Group = group
+	for _, l := range v.legs {
+		if _, cause := l.peer.member(l.Guest.URI, group); cause != gateway.Done {
+			l.release(cause)
+		} else if !l.peer.Reachable() {
+			l.release(gateway.CauseNetwork)
+		}
+	}
+	v.inviteGuests()
+}
+
+// regrade reports false if the leg's user may not lower the grade.
+func (v *videoCall) regrade(by *videoLeg, wanted grade) bool {
+	before := gradeOf(v.Traits)
+	if by.InNeed = by.Grade != normal; wanted == before {
+		return true
+	}
+	if lowering := before != normal && wanted != emergency; !lowering {
+		v.Caller, v.Broadcast, v.Control.Only = by.Guest.Party, false, 0
+		clear(v.declined)
+	} else if by.Guest.URI != v.Caller.URI && by.ownPriority() < floor.PreEmptive {
+		return false
+	}
+	v.Emergency, v.Peril = wanted == emergency, wanted == peril
+	v.Control.Automatic = v.Emergency
+	for _, l := range v.legs {
+		l.InNeed = l.InNeed && wanted != normal
+		l.tellGrade()
+	}
+	v.keep()
+	return true
+}
+
+func (v *videoCall) priority() int {
+	if v.Emergency || v.Peril {
+		return emergencyVideoPriority
+	}
+	return videoPriority
+}
+
+func (v *videoCall) tick() {
+	a := v.adapter
+	v.ticker = a.loop.After(transmit.TickEvery, func() {
+		v.tick()
+		v.feed.tick()
+		seen := func(id transmit.Leg) time.Time { return v.legs[id].video.Relayed() }
+		if actions := v.Control.Tick(seen, a.loop.Now()); len(actions) > 0 {
+			v.act(actions)
+		}
+	})
+}
+
+// act routes the media as the state now is, and then sends the notices.
+func (v *videoCall) act(actions []transmit.Action) {
+	if v.over {
+		return
+	}
+	for _, l := range v.legs {
+		l.route()
+	}
+	for _, action := range actions {
+		if action.Kind == transmit.Abandon {
+			v.end(gateway.CauseInactive)
+			return
+		}
+		v.legs[action.To].tell(action)
+	}
+	v.keep()
+}
+
+func (v *videoCall) end(cause gateway.Cause) {
+	a := v.adapter
+	if v.over {
+		return
+	}
+	v.over = true
+	v.ticker.Stop()
+	v.feed.stop()
+	for _, l := range v.legs {
+		l.release(cause)
+	}
+	delete(a.videos, v.Group.GDN)
+	a.gw.Keep(videosKeptAs+v.Group.GDN, nil)
+	a.config.Log.Info("call ended", "call", v.ID, "group", v.Group.GDN, "cause", cause, "duration", a.loop.Now().Sub(v.Started).Round(time.Millisecond))
+}
+
+func (v *videoCall) shown() gateway.Call {
+	call := gateway.Call{
+		ID: v.ID, Kind: "video", Group: v.Group, Caller: v.Caller, Traits: v.Traits, Priority: v.priority(),
+		Codec: media.Codec(v.Encoding), Started: v.Started, Established: true,
+	}
+	for _, id := range slices.Sorted(maps.Keys(v.legs)) {
+		l := v.legs[id]
+		leg := gateway.LegState{ID: floor.Leg(id), Party: l.Guest.Party, Peer: l.Peer, Phase: gateway.LegInviting, Media: l.video.State()}
+		if l.Up {
+			leg.Phase = gateway.LegUp
+		}
+		if call.Legs = append(call.Legs, leg); len(v.Control.Senders) > 0 && v.Control.Senders[0].Leg == id {
+			call.Floor.Burst = &floor.Burst{Claim: floor.Claim{Talker: floor.Talker{Leg: leg.ID, Number: leg.Number, URI: leg.URI}}}
+		}
+	}
+	return call
+}

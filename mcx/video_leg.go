@@ -1,0 +1,278 @@
+package mcx
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/loop"
+	"trunkgate/internal/mcbody"
+	"trunkgate/internal/mcsdp"
+	"trunkgate/internal/media"
+	"trunkgate/internal/sipstack"
+	"trunkgate/internal/transmit"
+)
+
+const (
+	soundTitle    = "audio component of MCVideo"
+	controlFormat = "MCVideo"
+)
+
+// A videoLeg is one guest's dialog in a video call.
+type videoLeg struct {
+	dialog
+	ID       transmit.Leg  `json:"id"`
+	GDN      string        `json:"gdn"`
+	Guest    gateway.Guest `json:"guest"`
+	Group    string        `json:"group"` // as the peer names it
+	Up       bool          `json:"up"`
+	Grade    grade         `json:"grade"`
+	InNeed   bool          `json:"in_need,omitempty"` // it has declared an emergency or peril
+	Terms    mcsdp.Control `json:"terms"`
+	SSRC     uint32        `json:"ssrc"` // for its audio; its video has the next
+	Sequence uint16        `json:"sequence"`
+	// Media is filled in by keep.
+	Media [3]media.State `json:"media"`
+
+	call                  *videoCall
+	audio, video, control *media.Stream
+	viewers               []transmit.Leg // as the streams have them; nil while it may not send
+	regrading             *loop.Timer
+}
+
+func (v *videoCall) newLeg(p *peer, guest gateway.Guest, group string) (*videoLeg, error) {
+	v.LastLeg++
+	l := &videoLeg{ID: v.LastLeg, GDN: v.Group.GDN, Guest: guest, Group: group, call: v}
+	l.dialog = p.newDialog(l, mcbody.Video, v.Group.GDN, v.ID, true)
+	err := l.open()
+	if err == nil {
+		l.SSRC = ^l.video.SSRC()
+	}
+	return l, err
+}
+
+// open takes up the streams in Media, if it has any.
+func (l *videoLeg) open() error {
+	v := l.call
+	var errs []error
+	open := func(bridge *media.Bridge, relay media.Relay, events media.Events, state media.State) *media.Stream {
+		config := l.peer.streamConfig(events)
+		config.Relay, config.Changed = relay, l.keep
+		opener := bridge.Open
+		if state.Port != 0 {
+			opener = func(config media.StreamConfig) (*media.Stream, error) { return bridge.Resume(config, state) }
+		}
+		stream, err := opener(config)
+		errs = append(errs, err)
+		return stream
+	}
+	l.audio, l.video, l.control = open(v.audio, media.Retyped, sound{l}, l.Media[0]), open(v.video, media.Retyped, nil, l.Media[1]), open(v.audio, 0, l, l.Media[2])
+	err := errors.Join(errs...)
+	if err != nil {
+		v.adapter.config.Log.Warn("cannot open media", "group", v.Group.GDN, "error", err)
+		l.closeStreams()
+	} else {
+		l.audio.SetCodec(v.Voice.Codec)
+	}
+	return err
+}
+
+func (l *videoLeg) streams() [3]*media.Stream { return [...]*media.Stream{l.audio, l.video, l.control} }
+
+func (l *videoLeg) closeStreams() {
+	for _, s := range l.streams() {
+		s.Close()
+	}
+}
+
+// aim follows the peer's description, and returns the lines that would answer it.
+func (l *videoLeg) aim(d mcsdp.Description, ours mcsdp.Control) []mcsdp.Line {
+	v, lines, latch := l.call, d.Refusal(), l.peer.settings.AlwaysLatch
+	audio, i := d.Find(mcsdp.Audio)
+	formats := audio.Voice()
+	if n := slices.IndexFunc(formats, func(f mcsdp.Format) bool { return f.Codec == v.Voice.Codec }); n >= 0 {
+		f := formats[n]
+		f.Modes = v.Voice.Modes
+		l.audio.Configure(media.Peer{
+			Voice: audio.Address, Control: audio.Reports, Latch: latch, Deaf: !audio.Receives(),
+			PayloadType: f.PayloadType, ReceiveType: v.Voice.PayloadType, Aligned: f.Aligned,
+		})
+		lines[i] = mcsdp.VoiceLine(soundTitle, f).Answering(audio).At(l.audio.Port())
+		lines[i].Protocol = audio.Protocol
+	} else {
+		l.audio.Configure(media.Peer{Deaf: true})
+	}
+	video, i := d.Find(mcsdp.Video)
+	picture, _, theirs := video.Picture(v.Encoding)
+	_, _, offered := v.Picture.Picture(v.Encoding)
+	l.video.Configure(media.Peer{Voice: video.Address, Control: video.Reports, Latch: latch, Deaf: !video.Receives(), PayloadType: theirs, ReceiveType: offered})
+	lines[i] = picture.Answering(video).At(l.video.Port())
+	control, i := d.Find(mcsdp.Application)
+	l.Terms, ours.Priority = control.Control(), min(control.Control().Priority, floor.Emergency)
+	l.control.Configure(media.Peer{Voice: control.Address, Control: control.Address, Latch: latch})
+	lines[i] = ours.Line(controlFormat).At(l.control.Port() + 1)
+	return lines
+}
+
+func (l *videoLeg) start() {
+	for _, s := range l.streams() {
+		s.Start()
+	}
+}
+
+func (l *videoLeg) answer(r request, offer mcsdp.Description, joining bool) {
+	v, asked := l.call, controlOf(offer)
+	l.Up, l.Terms = true, asked
+	actions := v.Control.Join(l.ID)
+	if asked.ImplicitRequest {
+		actions = slices.DeleteFunc(actions, func(a transmit.Action) bool { return a.Kind == transmit.Idle })
+		actions = append(actions, v.Control.Request(l.ID, l.priority(floor.Emergency), v.adapter.loop.Now())...)
+	}
+	var content sipstack.Content
+	if joining {
+		_, content = l.peer.explain(joined)
+	}
+	ours := mcsdp.Control{ImplicitRequest: asked.ImplicitRequest, Granted: asked.Granted && v.Control.Sender(l.ID) != nil}
+	l.session.Accept(l.accepting(r.Request, content).WithBody(mcbody.Body{l.describe(l.aim(offer, ours))}.Join()))
+	l.describe(l.aim(offer, mcsdp.Control{}))
+	v.act(actions)
+}
+
+func (l *videoLeg) info() mcbody.Info {
+	v := l.call
+	return mcbody.Info{Service: mcbody.Video, Kind: mcbody.Prearranged, Target: l.Guest.URI, Caller: v.Caller.URI, Group: l.Group, Broadcast: v.Broadcast}
+}
+
+func (l *videoLeg) send() {
+	v := l.call
+	lines := []mcsdp.Line{v.Picture.At(l.video.Port()), mcsdp.Control{Priority: floor.Emergency}.Line(controlFormat).At(l.control.Port() + 1)}
+	if v.Voice.Codec != "" {
+		formats := []mcsdp.Format{v.Voice}
+		if other := v.Voice; other.Codec.Band() != nil { // the other packing, under a number of its own
+			other.Aligned, other.PayloadType = !other.Aligned, other.PayloadType^1
+			formats = append(formats, other)
+		}
+		lines = slices.Insert(lines, 0, mcsdp.VoiceLine(soundTitle, formats...).At(l.audio.Port()))
+	}
+	l.Grade = gradeOf(v.Traits)
+	l.invite(withPriority(feature(mcbody.Video).content(l.describe(lines), l.Grade.since(normal, l.info()).Part()), v.priority()))
+}
+
+func (l *videoLeg) Answered(res *sip.Response) {
+	answer, _ := descriptionIn(res)
+	if !l.call.suits(answer) {
+		l.call.declined[l.Guest.URI] = true
+		l.release(gateway.CauseBadMedia)
+		return
+	}
+	l.Up = true
+	l.answered(res)
+	l.follow(answer)
+	l.call.act(l.call.Control.Join(l.ID))
+	l.tellGrade()
+}
+
+func (l *videoLeg) follow(answer mcsdp.Description) {
+	if l.call.suits(answer) {
+		l.aim(answer, mcsdp.Control{})
+	}
+	l.start()
+}
+
+func (l *videoLeg) Confirmed(ack *sip.Request) {
+	answer, _ := descriptionIn(ack)
+	l.follow(answer)
+	l.tellGrade()
+}
+
+func (l *videoLeg) Failed(f sipstack.Failure) {
+	if l.wantsLonger(f.Refusal) {
+		l.send()
+		return
+	}
+	l.call.declined[l.Guest.URI] = f.Refusal != nil
+	l.lost()
+}
+
+func (l *videoLeg) Request(in *sipstack.Incoming) {
+	v := l.call
+	r, unhandled := l.routine(in)
+	offer, offered := descriptionIn(in.Request)
+	switch {
+	case !unhandled:
+	case in.Method == sip.BYE:
+		// The caller's leaving ends the call (8.6.8 a), but cuts off no other sender.
+		others := slices.ContainsFunc(v.Control.Senders, func(s transmit.Sender) bool { return s.Leg != l.ID })
+		v.declined[l.Guest.URI] = true
+		if l.lost(); l.Guest.URI == v.Caller.URI && !v.Chat && !v.Emergency && !others {
+			v.end(gateway.CauseReleased)
+		}
+	case in.Method == sip.INFO:
+		in.Respond(sip.StatusOK, sipstack.Content{})
+	case offered && !v.suits(offer):
+		r.refuse(gateway.CauseBadMedia)
+	default:
+		told, lines := l.Grade, l.Ours.Lines
+		if l.Grade = told.after(r.info); l.Grade != told && !v.regrade(l, gradeOf(v.Traits).after(r.info)) {
+			l.Grade = told
+			r.keepGrade(told)
+			return
+		}
+		if offered {
+			lines = l.aim(offer, mcsdp.Control{})
+		}
+		l.accept(r, sipstack.Content{}, l.describe(lines))
+		v.inviteGuests()
+	}
+}
+
+func (l *videoLeg) tellGrade() {
+	v := l.call
+	wanted := gradeOf(v.Traits)
+	if l.regrading.Stop(); !l.Up || wanted == l.Grade || l.session.Over() {
+		return
+	}
+	content := withPriority(feature(mcbody.Video).content(l.describe(l.Ours.Lines), wanted.since(l.Grade, l.info()).Part()), v.priority())
+	l.reinvite(content, func(res *sip.Response) {
+		if res.StatusCode != sip.StatusRequestPending {
+			l.Grade = wanted
+		}
+	})
+	l.regrading = l.peer.loop.After(l.backOff(), l.tellGrade) // until it knows
+}
+
+func (l *videoLeg) release(cause gateway.Cause) {
+	l.hangUp(cause, false)
+	l.lost()
+}
+
+func (l *videoLeg) lost() {
+	v := l.call
+	if v.legs[l.ID] != l {
+		return
+	}
+	l.timer.Stop()
+	l.regrading.Stop()
+	actions := v.Control.Leave(l.ID, v.adapter.loop.Now())
+	v.act(actions) // while its name is still known
+	delete(v.legs, l.ID)
+	l.closeStreams()
+	v.adapter.gw.Keep(l.key(), nil)
+	v.adapter.CallChanged(l.GDN)
+	if len(v.Control.Legs) == 0 && !v.receiving() {
+		v.end(gateway.CauseNormal)
+	}
+}
+
+// receiving reports whether somebody's own INVITE is being answered.
+func (v *videoCall) receiving() bool {
+	for _, l := range v.legs {
+		if !l.Up && len(l.Ours.Lines) == 0 {
+			return true
+		}
+	}
+	return false
+}
