@@ -29,6 +29,8 @@ linters:
             - {pkg: trunkgate/epoc, desc: the core knows no adapter}
             - {pkg: trunkgate/pdt, desc: the core knows no adapter}
             - {pkg: trunkgate/mcx, desc: the core knows no adapter}
+            - {pkg: trunkgate/a2, desc: the core knows no adapter}
+            - {pkg: trunkgate/pcf, desc: the core knows no adapter}
             - {pkg: trunkgate/ha, desc: the core knows the store by its interface}
             - {pkg: trunkgate/internal/sipstack, desc: the core knows no SIP}
             - {pkg: github.com/emiago/sipgo, desc: the core knows no SIP}
@@ -47,6 +49,10 @@ linters:
           deny:
             - {pkg: trunkgate/mcx, desc: adapters meet only in the core}
             - {pkg: trunkgate/epoc, desc: adapters meet only in the core}
+  exclusions:
+    rules:
+      # N5 speaks HTTP/2 only. This transport never falls back to HTTP/1.1.
+      - {path: pcf/client.go, linters: [staticcheck], text: "SA1019: .*golang.org/x/net/http2"}
 
 issues:
   max-issues-per-linter: 0

@@ -2,7 +2,7 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 FUZZTIME ?= 20s
 
-.PHONY: build test lint tools bench bench-failover fuzz
+.PHONY: build test lint tools bench bench-links bench-failover fuzz
 
 # The daemon, as one static binary, and the codec worker, which needs glibc.
 build:
@@ -26,6 +26,10 @@ $(LINT):
 
 bench:
 	go test -run '^$$' -bench . -benchmem ./internal/media ./cmd/trunkgate-codec/...
+
+# About a minute, in network namespaces of its own.
+bench-links: tools
+	go test -run '^$$' -bench CommandLinks -benchtime 1x ./internal/e2e
 
 # About twenty minutes, in network namespaces of its own.
 bench-failover: tools

@@ -5,7 +5,7 @@ import (
 	"fmt"
 )
 
-// Export returns every user and group, as of one moment.
+// Export returns every user, group and aircraft, as of one moment.
 func (d *Directory) Export() []Change {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
@@ -15,6 +15,9 @@ func (d *Directory) Export() []Change {
 	}
 	for mdn, u := range d.users {
 		records = append(records, put(usersTable, mdn, u))
+	}
+	for id, a := range d.aircraft {
+		records = append(records, put(aircraftTable, id, a))
 	}
 	return records
 }
@@ -37,6 +40,11 @@ func (d *Directory) Replace(ctx context.Context, records []Change) error {
 				changes = append(changes, Change{Table: groupsTable, Key: gdn})
 			}
 		}
+		for id := range d.aircraft {
+			if _, kept := next.aircraft[id]; !kept {
+				changes = append(changes, Change{Table: aircraftTable, Key: id})
+			}
+		}
 		return append(changes, records...), nil
 	})
 }
@@ -44,6 +52,12 @@ func (d *Directory) Replace(ctx context.Context, records []Change) error {
 // load builds an index, and checks what the rest of the core relies on.
 func (x *index) load(records []Change) error {
 	for _, c := range records {
+		if c.Table == aircraftTable {
+			if err := x.applyOne(c, &update{}); err != nil || x.aircraft[c.Key].MCID != c.Key || len(x.aircraft[c.Key].Networks) == 0 {
+				return fmt.Errorf("record %s/%s is not an aircraft", c.Table, c.Key)
+			}
+			continue
+		}
 		if err := x.checkNewNumber(c.Table, c.Key); err != nil {
 			return err
 		}

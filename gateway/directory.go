@@ -125,16 +125,17 @@ type Directory struct {
 }
 
 type index struct {
-	users   map[string]User
-	groups  map[string]Group
-	byISI   map[uint32]string
-	byGSI   map[uint32]string
-	members map[string]map[string]bool // by group
-	byMCID  map[string]string          // users and groups
+	users    map[string]User
+	groups   map[string]Group
+	byISI    map[uint32]string
+	byGSI    map[uint32]string
+	members  map[string]map[string]bool // by group
+	byMCID   map[string]string          // users and groups
+	aircraft map[string]Aircraft
 }
 
 func newIndex() index {
-	return index{map[string]User{}, map[string]Group{}, map[uint32]string{}, map[uint32]string{}, map[string]map[string]bool{}, map[string]string{}}
+	return index{map[string]User{}, map[string]Group{}, map[uint32]string{}, map[uint32]string{}, map[string]map[string]bool{}, map[string]string{}, map[string]Aircraft{}}
 }
 
 // An update holds the former state of the records that a commit changed or
@@ -143,6 +144,7 @@ type update struct {
 	users  []User
 	groups []Group
 	added  []string
+	fleet  bool // an aircraft has changed
 }
 
 // NewDirectory returns the directory in a store. Passwords set from now on are
@@ -162,7 +164,7 @@ func (d *Directory) apply(changes []Change, whole bool) error {
 	var err error
 	d.mu.Lock()
 	if whole {
-		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups)), nil}
+		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups)), nil, true}
 		d.index = newIndex()
 	}
 	for _, c := range changes {
@@ -172,7 +174,7 @@ func (d *Directory) apply(changes []Change, whole bool) error {
 		}
 	}
 	d.mu.Unlock()
-	if g := d.core.Load(); g != nil && len(u.users)+len(u.groups)+len(u.added) > 0 {
+	if g := d.core.Load(); g != nil && (len(u.users)+len(u.groups)+len(u.added) > 0 || u.fleet) {
 		g.loop.Do(func() { g.enforce(u) })
 	}
 	return err
@@ -191,6 +193,15 @@ func (x *index) applyOne(c Change, u *update) error {
 				return err
 			}
 			x.addUser(user)
+		}
+	case aircraftTable:
+		u.fleet = true
+		if delete(x.aircraft, c.Key); len(c.Value) > 0 {
+			var aircraft Aircraft
+			if err := json.Unmarshal(c.Value, &aircraft); err != nil {
+				return err
+			}
+			x.aircraft[c.Key] = aircraft
 		}
 	case groupsTable:
 		if old, ok := x.groups[c.Key]; ok {

@@ -29,6 +29,7 @@ func (c *call) raisePeril(by Party) {
 func (c *call) regrade() {
 	c.changed()
 	for _, l := range c.legs {
+		l.wantBearer()
 		if r, ok := l.session.(Regrader); ok && l.Phase == LegUp {
 			r.Regraded()
 		}

@@ -13,6 +13,9 @@ func (g *Gateway) enforce(u update) {
 	for _, old := range u.groups {
 		g.enforceGroup(old)
 	}
+	if u.fleet {
+		g.enforceFleet()
+	}
 	if g.partners != nil {
 		defer g.tellPartners(u)
 	}

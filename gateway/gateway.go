@@ -42,6 +42,9 @@ type Gateway struct {
 	log      *slog.Logger
 	access   Access
 	router   Router
+	tunnels  Tunnels
+	bearers  Bearers
+	quiet    time.Duration
 	partners Partners // nil if there are none
 
 	registrations map[string]*registration
@@ -57,6 +60,8 @@ type Gateway struct {
 	chores        chan chore
 	choresDone    chan struct{}
 	alarms        map[alarmKey]Alarm
+	links         map[string]*Link // by aircraft
+	claimed       []string         // the prefixes of kept records that adapters have asked for
 	codecAlarm    *loop.Timer
 	kept          map[string]json.RawMessage
 	lastCall      uint32
@@ -87,6 +92,7 @@ func New(config Config) *Gateway {
 		chores:        make(chan chore, maxChores),
 		choresDone:    make(chan struct{}),
 		alarms:        map[alarmKey]Alarm{},
+		links:         map[string]*Link{},
 		kept:          map[string]json.RawMessage{},
 		lastCall:      rand.Uint32N(1 << 20), // a terminal may remember numbers from before a restart
 		callsStarted:  count("calls_started"),
@@ -120,6 +126,9 @@ func (g *Gateway) Stop() {
 	g.stopping = true
 	for _, c := range g.calls {
 		c.end(Ending{CauseShutdown, SideGateway})
+	}
+	for _, l := range g.links {
+		l.end(CauseShutdown)
 	}
 	for _, c := range g.foreignCalls() {
 		g.partners.Release(c.ID, CauseShutdown)

@@ -1,8 +1,6 @@
 package gateway
 
 import (
-	"encoding/json"
-	"maps"
 	"strings"
 	"unicode"
 )
@@ -125,19 +123,3 @@ func (g *Gateway) NewCallID() uint32 {
 
 // UsedCallID keeps NewCallID clear of a call that has been restored.
 func (g *Gateway) UsedCallID(id uint32) { g.lastCall = max(g.lastCall, id) }
-
-// Keep replicates a record of an adapter's own live state, or deletes it if value is nil.
-func (g *Gateway) Keep(key string, value json.RawMessage) {
-	if g.kept[key] = value; value == nil {
-		delete(g.kept, key)
-	}
-	g.replica.mark(keptTable, key)
-}
-
-// Kept returns the records whose keys begin that way. They are there from the
-// moment when Restore lets voice flow.
-func (g *Gateway) Kept(prefix string) map[string]json.RawMessage {
-	records := maps.Clone(g.kept)
-	maps.DeleteFunc(records, func(key string, _ json.RawMessage) bool { return !strings.HasPrefix(key, prefix) })
-	return records
-}

@@ -56,7 +56,7 @@ func (d *Directory) edit(ctx context.Context, plan func() ([]Change, error)) err
 	return d.store.Commit(ctx, changes)
 }
 
-func put[T User | Group](table, key string, record T) Change {
+func put[T User | Group | Aircraft](table, key string, record T) Change {
 	value, _ := json.Marshal(record) // plain data cannot fail
 	return Change{table, key, value}
 }
@@ -86,11 +86,15 @@ func checkAddress(field string, address int64, owners map[uint32]string, self st
 	return nil
 }
 
+func badURI(text string) error {
+	return &Refusal{Field: "mc_id", Value: text, Problem: fmt.Sprintf("must be a URI such as sip:name@mc.example, of at most %d octets", maxURI)}
+}
+
 // checkMCID returns the form to store. An empty one removes it.
 func (x *index) checkMCID(text, self string) (string, error) {
 	uri := CanonicalURI(text)
 	if uri == "" && text != "" {
-		return "", &Refusal{Field: "mc_id", Value: text, Problem: fmt.Sprintf("must be a URI such as sip:name@mc.example, of at most %d octets", maxURI)}
+		return "", badURI(text)
 	}
 	if owner, ok := x.byMCID[uri]; ok && owner != self {
 		return "", &Refusal{Field: "mc_id", Value: text, Clash: true, Problem: "belongs to " + owner + "; each MC ID can have one number"}

@@ -37,10 +37,11 @@ type recordKey struct{ table, key string }
 // replica copies live state to the store, behind the calls' backs. It keeps
 // only which records have changed, so a slow store costs freshness, not memory.
 type replica struct {
-	g     *Gateway
-	dirty map[recordKey]bool
-	legs  map[string]*Leg // those that are dirty and alive
-	busy  bool
+	g      *Gateway
+	dirty  map[recordKey]bool
+	legs   map[string]*Leg // those that are dirty and alive
+	stored []func()        // wait for the next commit
+	busy   bool
 	// doubt is set while the store may hold records that we know nothing of.
 	doubt bool
 
@@ -64,6 +65,7 @@ func (l *Leg) changed() {
 	if r.legs[key] = l; l.gone {
 		delete(r.legs, key)
 	}
+	l.wantBearer()
 	if r.mark(legsTable, key); r.g.partners != nil {
 		r.g.partners.CallChanged(l.call.Group.GDN)
 	}
@@ -131,8 +133,13 @@ func (r *replica) flush() {
 		}, func() { r.review(stored) })
 		return
 	}
-	changes := r.take(maxBatch)
-	r.run(func(ctx context.Context) error { return store.Commit(ctx, changes) }, func() {})
+	changes, waiting := r.take(maxBatch), r.stored
+	r.stored = nil
+	r.run(func(ctx context.Context) error { return store.Commit(ctx, changes) }, func() {
+		for _, done := range waiting {
+			done()
+		}
+	})
 }
 
 func (r *replica) run(work func(context.Context) error, succeeded func()) {

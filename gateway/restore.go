@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -22,6 +23,7 @@ func (g *Gateway) Inherit(unsure bool) Inheritance {
 	for _, table := range liveTables {
 		in.tables[table] = g.Directory.store.Records(table)
 	}
+	maps.Copy(g.kept, in.tables[keptTable])
 	return in
 }
 
@@ -48,11 +50,6 @@ func (g *Gateway) Restore(in Inheritance, flowing func()) {
 		}
 		return g.registrations[mdn]
 	}
-	for key, value := range in.tables[keptTable] {
-		if g.kept[key] = value; g.partners == nil { // the section has been switched off
-			g.Keep(key, nil)
-		}
-	}
 	legs := map[uint32][]LegState{}
 	for key := range in.tables[legsTable] {
 		if l, ok := decode[LegState](g, in, legsTable, key); ok {
@@ -67,6 +64,7 @@ func (g *Gateway) Restore(in Inheritance, flowing func()) {
 		}
 	}
 	flowing()
+	g.dropUnclaimed()
 	for _, orphans := range legs {
 		for _, l := range orphans {
 			g.replica.mark(legsTable, strconv.FormatUint(uint64(l.ID), 10))
@@ -154,6 +152,7 @@ func (c *call) restoreLeg(l *Leg) {
 		c.g.log.Error("cannot resume a leg", "call", c.ID, "party", cmp.Or(l.Home, l.seat()), "error", err)
 	}
 	if l.Session = nil; l.stream != nil {
+		l.wantBearer()
 		if c.attach(l); l.Home != "" && !l.Follows {
 			c.trunk = l
 		}

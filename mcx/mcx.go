@@ -192,7 +192,7 @@ func (a *Adapter) invited(r request) {
 	case a.gw.Stopping():
 		r.refuse(gateway.CauseShutdown)
 	case r.info.Service == mcbody.Data:
-		r.refuse(gateway.CauseUnsupported)
+		a.linkInvited(r)
 	case !isGroup && (r.info.Group != "" || r.info.Kind == mcbody.Prearranged || r.info.Kind == mcbody.Chat):
 		r.refuse(gateway.CauseUnknownGroup)
 	case !isGroup:

@@ -15,7 +15,7 @@ import (
 // What the core does not know of is replicated through Gateway.Keep. The JSON
 // of these types is covered by the store's format version.
 type record interface {
-	*voiceLeg | *videoCall | *videoLeg | *transit | *affiliation | *subscription | sharedFile | mcpt.Track
+	*voiceLeg | *commandLink | *videoCall | *videoLeg | *transit | *affiliation | *subscription | sharedFile | mcpt.Track
 }
 
 func encode[T record](value T) json.RawMessage {
@@ -47,6 +47,7 @@ func (t *transit) keep() {
 		}
 	}
 	t.adapter.gw.Keep(t.key(), encode(t))
+	t.wantBearers()
 }
 
 func (v *videoCall) keep() {
@@ -65,11 +66,13 @@ func (l *videoLeg) keep() {
 		}
 		a.gw.Keep(l.key(), encode(l))
 		a.CallChanged(l.GDN)
+		l.wantBearer()
 	}
 }
 
 // RestoreCalls goes on with the calls that the core does not know. Call it as soon as that has restored its own.
 func (a *Adapter) RestoreCalls() {
+	a.restoreLinks()
 	restore(a, transitsKeptAs, func(_ string, t *transit) bool { return t.resume(a) })
 	restore(a, videosKeptAs, func(gdn string, v *videoCall) bool {
 		a.videos[gdn] = v
@@ -122,6 +125,7 @@ func (t *transit) resume(a *Adapter) bool {
 	if whole {
 		a.transits[t.ID] = t
 		a.gw.UsedCallID(t.ID)
+		t.wantBearers()
 	} else {
 		t.closeStreams()
 	}
@@ -140,7 +144,8 @@ func (v *videoCall) resume() {
 		v.Control.Senders[i].Since = now // its packets were not replicated
 	}
 	var actions []transmit.Action
-	for id := range v.legs {
+	for id, l := range v.legs {
+		l.wantBearer()
 		actions = append(actions, v.Control.Join(id)...)
 	}
 	if v.tick(); len(v.legs) == 0 {

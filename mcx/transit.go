@@ -312,6 +312,7 @@ func (t *transit) end(cause gateway.Cause) {
 		t.waiting.refuse(gateway.CauseCancelled)
 	}
 	t.closeStreams()
+	t.wantBearers()
 	t.Sides[0].hangUp(cause, !t.Up)
 	t.Sides[1].hangUp(cause, false)
 	a.config.Log.Info("call ended", "call", t.ID, "cause", cause, "duration", a.loop.Now().Sub(t.Started).Round(time.Millisecond))

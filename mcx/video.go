@@ -194,6 +194,7 @@ func (v *videoCall) regrade(by *videoLeg, wanted grade) bool {
 	for _, l := range v.legs {
 		l.InNeed = l.InNeed && wanted != normal
 		l.tellGrade()
+		l.keep()
 	}
 	v.keep()
 	return true

@@ -261,6 +261,7 @@ func (l *videoLeg) lost() {
 	delete(v.legs, l.ID)
 	l.closeStreams()
 	v.adapter.gw.Keep(l.key(), nil)
+	v.adapter.gw.WantBearer(l.bearerKey(), gateway.Bearer{})
 	v.adapter.CallChanged(l.GDN)
 	if len(v.Control.Legs) == 0 && !v.receiving() {
 		v.end(gateway.CauseNormal)

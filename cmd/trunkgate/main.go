@@ -29,9 +29,9 @@ func main() {
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	app := &cli.App{
 		Name:  "trunkgate",
-		Usage: "an interworking gateway between ePoC terminals and ePDT trunked radio",
+		Usage: "an interworking gateway between ePoC terminals, ePDT trunked radio and MC systems",
 		Commands: []*cli.Command{
-			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(),
+			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(), aircraftCommand(), linkCommand(),
 			registrationCommand(), callCommand(), floorCommand(), messageCommand(), alarmCommand(), auditCommand(),
 			haCommand(), backupCommand(), restoreCommand(),
 		},

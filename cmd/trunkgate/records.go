@@ -9,7 +9,7 @@ import (
 	"trunkgate/internal/admin"
 )
 
-// records describes the five commands that users and groups have alike. Shown
+// records describes the five commands that users, groups and aircraft have alike. Shown
 // is what the daemon answers, Edit what changes one and New what adds one.
 type records[Shown, Edit, New any] struct {
 	noun, key, path string
@@ -24,14 +24,14 @@ type records[Shown, Edit, New any] struct {
 
 func (r records[Shown, Edit, New]) commands() []*cli.Command {
 	return []*cli.Command{
-		r.command("add", "add a "+r.noun, r.flags(), func(c *cli.Context, number, _ string) error {
+		r.command("add", "add one "+r.noun, r.flags(), func(c *cli.Context, number, _ string) error {
 			e, err := r.edit(c)
 			if err != nil {
 				return err
 			}
 			return request(c, "POST", r.path, r.create(number, e), r.details)
 		}),
-		r.command("set", "change the given fields of a "+r.noun, r.flags(), func(c *cli.Context, _, path string) error {
+		r.command("set", "change the given fields of one "+r.noun, r.flags(), func(c *cli.Context, _, path string) error {
 			e, err := r.edit(c)
 			if err != nil {
 				return err
@@ -41,7 +41,7 @@ func (r records[Shown, Edit, New]) commands() []*cli.Command {
 			}
 			return request(c, "PATCH", path, e, r.details)
 		}),
-		r.command("delete", "delete a "+r.noun, nil, func(c *cli.Context, number, path string) error {
+		r.command("delete", "delete one "+r.noun, nil, func(c *cli.Context, number, path string) error {
 			return request(c, "DELETE", path, admin.None{}, func(admin.None) [][]string { return line("deleted " + r.noun + " " + number) })
 		}),
 		listCommand("list every "+r.noun, r.path, r.header, r.row),

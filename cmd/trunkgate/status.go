@@ -25,6 +25,7 @@ func statusRows(s admin.Status) [][]string {
 		{"role", s.Role}, {"ready", yesNo(s.Ready)}, {"up for", time.Since(s.Started).Round(time.Second).String()},
 		{"users", fmt.Sprintf("%d, %d registered", s.Users, s.Registrations)}, {"groups", number(s.Groups)},
 		{"calls", fmt.Sprintf("%d, with %d legs", s.Calls, s.Legs)}, {"alarms", number(s.Alarms)},
+		{"command links", number(s.Links)}, {"bearers", number(s.Bearers)},
 	}
 	if s.ReadOnly != "" {
 		rows = append(rows, []string{"provisioning", "read-only: " + s.ReadOnly})

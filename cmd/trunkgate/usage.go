@@ -106,7 +106,7 @@ func subject(c *cli.Context, flag string) (string, error) {
 }
 
 // given returns a flag's value, or nil if it is not on the command line.
-func given[T string | int | int64](c *cli.Context, flag string, value func(string) T) *T {
+func given[T string | int | int64 | []string](c *cli.Context, flag string, value func(string) T) *T {
 	if !c.IsSet(flag) {
 		return nil
 	}

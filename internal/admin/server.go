@@ -31,6 +31,7 @@ func (a *API) Routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	a.userRoutes(mux)
 	a.groupRoutes(mux)
+	a.aircraftRoutes(mux)
 	a.liveRoutes(mux)
 	a.terminalRoutes(mux)
 	a.backupRoutes(mux)

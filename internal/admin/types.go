@@ -33,6 +33,9 @@ type Status struct {
 	Calls         int `json:"calls"`
 	Legs          int `json:"legs"`
 	Alarms        int `json:"alarms"`
+	Links         int `json:"links"`
+	// Bearers counts the sessions that the PCF has of ours, or may have.
+	Bearers int `json:"bearers"`
 
 	Resources Resources         `json:"resources"`
 	Counters  map[string]uint64 `json:"counters"`

@@ -70,6 +70,12 @@ func (c *Config) check(r *report) {
 		checkMCX(r, c.MCX)
 		c.Transcoding = cmp.Or(c.Transcoding, &transcode.Settings{})
 	}
+	if c.A2 != nil {
+		c.checkA2(r)
+	}
+	if c.PCF != nil {
+		checkPCF(r, c.PCF)
+	}
 	if t := c.Transcoding; t != nil {
 		r.need(t.Workers >= 0 && t.Workers <= 64, "transcoding.workers", "must be 1 to 64, or 0 for one to every two processors")
 		r.need(!t.LabStandIn || t.Vocoder != "", "transcoding.lab_stand_in", "needs transcoding.vocoder")
@@ -160,6 +166,9 @@ func (c *Config) listeners() []listener {
 	if c.MCX != nil {
 		list = append(list, listener{"mcx.listen", c.MCX.Listen, true, true}, listener{"mcx.tls_listen", c.MCX.TLSListen, false, true},
 			listener{"mcx.files_listen", c.MCX.FilesListen, false, true})
+	}
+	if c.PCF != nil {
+		list = append(list, listener{"pcf.callback_listen", c.PCF.CallbackListen, false, true})
 	}
 	if c.HA != nil {
 		self, _ := c.HA.Self()

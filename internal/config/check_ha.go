@@ -4,11 +4,9 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"trunkgate/ha"
-	"trunkgate/internal/textfile"
 )
 
 const leastSecret = 32
@@ -41,22 +39,4 @@ func checkHA(r *report, s *ha.Settings) {
 func (c *Config) virtual(a netip.Addr) bool {
 	self, _ := c.HA.Self()
 	return self.Witness || slices.ContainsFunc(c.HA.VirtualAddresses, func(v ha.VirtualAddress) bool { return v.Address.Addr() == a })
-}
-
-// ReadSecrets loads the secrets that are kept in files. Only the daemon needs them.
-func (c *Config) ReadSecrets() error {
-	if err := c.readFileTokens(); err != nil {
-		return err
-	}
-	if c.HA == nil || c.HA.SecretFile == "" {
-		return nil
-	}
-	text, err := textfile.Read(c.HA.SecretFile, 4096)
-	if err != nil {
-		return fmt.Errorf("ha.secret_file: %w", err)
-	}
-	if c.HA.Secret = strings.TrimSpace(text); len(c.HA.Secret) < leastSecret {
-		return fmt.Errorf("ha.secret_file: %s must hold at least %d characters", c.HA.SecretFile, leastSecret)
-	}
-	return nil
 }

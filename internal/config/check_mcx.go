@@ -2,14 +2,11 @@ package config
 
 import (
 	"fmt"
-	"net/url"
-	"slices"
 	"strings"
 	"time"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/media"
-	"trunkgate/internal/textfile"
 	"trunkgate/mcx"
 )
 
@@ -67,21 +64,6 @@ func checkPeer(r *report, key string, p *mcx.PeerSettings) {
 	r.need(p.VideoSSRCField == 23 || p.VideoSSRCField == 24, key+"video_ssrc_field", "must be 23 or 24")
 	r.need(p.FileToken == "" || p.FileTokenFile == "", key+"file_token", "give either it or file_token_file")
 	for _, server := range p.FileServers {
-		u, err := url.Parse(server)
-		r.need(err == nil && slices.Contains([]string{"http", "https"}, u.Scheme) && u.Host != "" && u.User == nil, key+"file_servers",
-			"each must be a URL without a password, such as https://files.mc.example/fd")
+		r.url(key+"file_servers", server, "https://files.mc.example/fd")
 	}
-}
-
-func (c *Config) readFileTokens() error {
-	for i := 0; c.MCX != nil && i < len(c.MCX.Peers); i++ {
-		if p := &c.MCX.Peers[i]; p.FileTokenFile != "" {
-			text, err := textfile.Read(p.FileTokenFile, 16<<10)
-			if err != nil {
-				return fmt.Errorf("mcx.peers[%d].file_token_file: %w", i, err)
-			}
-			p.FileToken = strings.TrimSpace(text)
-		}
-	}
-	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"trunkgate/a2"
 	"trunkgate/epoc"
 	"trunkgate/gateway"
 	"trunkgate/ha"
@@ -20,6 +21,7 @@ import (
 	"trunkgate/internal/textfile"
 	"trunkgate/internal/transcode"
 	"trunkgate/mcx"
+	"trunkgate/pcf"
 	"trunkgate/pdt"
 	"trunkgate/pdt/profile"
 )
@@ -40,6 +42,8 @@ type Config struct {
 	EPoC    *epoc.Settings `yaml:"epoc"`
 	PDT     *pdt.Settings  `yaml:"pdt"`
 	MCX     *mcx.Settings  `yaml:"mcx"`
+	A2      *a2.Settings   `yaml:"a2"`
+	PCF     *pcf.Settings  `yaml:"pcf"`
 	HA      *ha.Settings   `yaml:"ha"`
 
 	// Transcoding is on with its defaults if there is an mcx section.
@@ -116,6 +120,10 @@ func applyDefaults(section any) {
 		*s = epocDefaults()
 	case *ha.Settings:
 		s.Timeout = ha.DefaultTimeout
+	case *a2.Settings:
+		*s = a2.Settings{Device: "a2tun0", MTU: 1400, FirstPort: 30000, LastPort: 32499, DSCP: 40, LinkKbps: 20_000, Quiet: 10 * time.Second}
+	case *pcf.Settings:
+		*s = pcf.Settings{Timeout: 30 * time.Second, Retry: time.Second, PatchForm: "auto", CommandMediaType: "CONTROL", CommandKbps: 256, VideoKbps: 4000}
 	case *mcx.Settings:
 		*s = mcx.Settings{
 			Listen: netip.AddrPortFrom(loopback, 5090), Heartbeat: 5 * time.Second, T1: sipstack.DefaultT1,
@@ -157,6 +165,11 @@ func Load(path string) (Config, error) {
 		paths = append(paths, &c.MCX.Certificate, &c.MCX.Key, &c.MCX.CA)
 		for i := range c.MCX.Peers {
 			paths = append(paths, &c.MCX.Peers[i].FileTokenFile)
+		}
+	}
+	if c.PCF != nil {
+		if paths = append(paths, &c.PCF.Certificate, &c.PCF.Key, &c.PCF.CA); c.PCF.OAuth2 != nil {
+			paths = append(paths, &c.PCF.OAuth2.ClientSecretFile)
 		}
 	}
 	if c.Transcoding != nil {

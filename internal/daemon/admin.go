@@ -120,6 +120,9 @@ func (s *service) describe(st *admin.Status) {
 	if s.pdt != nil {
 		st.Cores = s.pdt.Cores()
 	}
+	if st.Links = len(s.gateway.Links()); s.pcf != nil {
+		st.Bearers = s.pcf.Sessions()
+	}
 	if s.mcx != nil {
 		st.Peers = s.mcx.Peers()
 	}

@@ -17,6 +17,7 @@ import (
 	"trunkgate/internal/config"
 	"trunkgate/internal/counter"
 	"trunkgate/internal/transcode"
+	"trunkgate/internal/tun"
 	"trunkgate/pdt/numbering"
 )
 
@@ -46,6 +47,11 @@ func Start(ctx context.Context, c config.Config, log *slog.Logger) (*Daemon, err
 		return nil, err
 	}
 	d := &Daemon{config: c, log: log, audit: audit.Log{Dir: c.DataDir}, started: time.Now()}
+	if c.A2 != nil && !d.witness() { // now, or a standby would find out in its takeover
+		if err := tun.Check(c.A2.Namespace); err != nil {
+			return nil, fmt.Errorf("a2: %w; or remove the a2 section", err)
+		}
+	}
 	err := d.openStore(ctx)
 	if err == nil {
 		d.startCodecs()
@@ -74,17 +80,25 @@ func CheckFiles(c config.Config) error {
 	if _, err := peersTLS(c.MCX); err != nil {
 		return err
 	}
+	if c.PCF != nil {
+		if _, err := loadTLS("pcf", c.PCF.Certificate, c.PCF.Key, c.PCF.CA); err != nil {
+			return err
+		}
+	}
 	return c.ReadSecrets()
+}
+
+func (d *Daemon) witness() bool {
+	if d.config.HA == nil {
+		return false
+	}
+	self, _ := d.config.HA.Self()
+	return self.Witness
 }
 
 // startCodecs runs the workers on a standby too, so that a takeover does not wait for them.
 func (d *Daemon) startCodecs() {
-	if d.config.HA != nil {
-		if self, _ := d.config.HA.Self(); self.Witness {
-			return
-		}
-	}
-	if d.config.Transcoding != nil {
+	if d.config.Transcoding != nil && !d.witness() {
 		d.codecs = transcode.Start(*d.config.Transcoding, d.log, &d.counters)
 		d.onClose(d.codecs.Close)
 	}

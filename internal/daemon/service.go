@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"trunkgate/a2"
 	"trunkgate/epoc"
 	"trunkgate/gateway"
 	"trunkgate/ha"
@@ -18,6 +19,7 @@ import (
 	"trunkgate/internal/media"
 	"trunkgate/internal/sipstack"
 	"trunkgate/mcx"
+	"trunkgate/pcf"
 	"trunkgate/pdt"
 )
 
@@ -34,6 +36,8 @@ type service struct {
 	gateway   *gateway.Gateway
 	pdt       *pdt.Adapter
 	mcx       *mcx.Adapter
+	a2        *a2.Adapter
+	pcf       *pcf.Adapter
 	stacks    []*sipstack.Stack
 	routes    http.Handler
 	listening map[string]netip.AddrPort
@@ -85,10 +89,31 @@ func (s *service) start(tenure ha.Tenure) (err error) {
 		if c.MCX != nil && err == nil {
 			err = s.startMCX()
 		}
+		if c.A2 != nil && err == nil {
+			s.a2, err = a2.Start(a2.Config{Settings: *c.A2, Peers: c.PeerAddresses(), Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate})
+		}
+		if c.PCF != nil && err == nil {
+			err = s.startPCF()
+		}
 		if err == nil {
 			s.gateway.Restore(inheritance, func() { s.flow(tenure.Announce) })
 		}
+		if s.pcf != nil && err == nil {
+			s.pcf.Sweep()
+		}
 	})
+	return err
+}
+
+func (s *service) startPCF() (err error) {
+	c := pcf.Config{Settings: *s.config.PCF, Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate}
+	if c.TLS, err = loadTLS("pcf", c.Certificate, c.Key, c.CA); err != nil {
+		return err
+	}
+	if s.pcf, err = pcf.Start(c); err == nil {
+		s.listening["pcf.callback_listen"] = s.pcf.Address()
+		s.pcf.Restore()
+	}
 	return err
 }
 
@@ -159,7 +184,9 @@ func (s *service) releaseAll() {
 	busy := s.loop.Do(s.gateway.Stop)
 	for deadline := time.Now().Add(farewellTime); busy && time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
 		busy = false
-		s.loop.Do(func() { busy = slices.ContainsFunc(s.stacks, func(s *sipstack.Stack) bool { return !s.Settled() }) })
+		s.loop.Do(func() {
+			busy = slices.ContainsFunc(s.stacks, func(s *sipstack.Stack) bool { return !s.Settled() }) || s.pcf != nil && !s.pcf.Settled()
+		})
 	}
 }
 
@@ -185,6 +212,12 @@ func (s *service) Close() {
 		s.stop()
 		for _, stack := range s.stacks {
 			stack.Close()
+		}
+		if s.a2 != nil {
+			s.a2.Close()
+		}
+		if s.pcf != nil {
+			s.pcf.Close()
 		}
 		if s.media != nil {
 			s.media.Stop()

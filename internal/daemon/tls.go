@@ -50,14 +50,24 @@ func peersTLS(s *mcx.Settings) (*tls.Config, error) {
 	if s == nil || s.Certificate == "" {
 		return nil, nil
 	}
-	pair, err := tls.LoadX509KeyPair(s.Certificate, s.Key)
-	if err != nil {
-		return nil, fmt.Errorf("mcx.certificate and mcx.key: %w", err)
+	return loadTLS("mcx", s.Certificate, s.Key, s.CA)
+}
+
+// loadTLS trusts the system's authorities unless ca names others.
+func loadTLS(section, certificate, key, ca string) (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if certificate != "" {
+		pair, err := tls.LoadX509KeyPair(certificate, key)
+		if err != nil {
+			return nil, fmt.Errorf("%s.certificate and %[1]s.key: %w", section, err)
+		}
+		config.Certificates = []tls.Certificate{pair}
 	}
-	authorities, err := os.ReadFile(s.CA)
-	config := &tls.Config{Certificates: []tls.Certificate{pair}, RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
-	if err != nil || !config.RootCAs.AppendCertsFromPEM(authorities) {
-		return nil, fmt.Errorf("mcx.ca: %w", cmp.Or(err, errors.New(s.CA+" holds no certificate in PEM form")))
+	if ca != "" {
+		authorities, err := os.ReadFile(ca)
+		if config.RootCAs = x509.NewCertPool(); err != nil || !config.RootCAs.AppendCertsFromPEM(authorities) {
+			return nil, fmt.Errorf("%s.ca: %w", section, cmp.Or(err, errors.New(ca+" holds no certificate in PEM form")))
+		}
 	}
 	return config, nil
 }

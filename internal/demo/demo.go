@@ -31,12 +31,15 @@ type scene struct {
 	play  func(*stage)
 }
 
+const droneTitle = "A drone opens its command link, on a 5G bearer"
+
 var scenes = []scene{
 	{"Terminals register through the eSCC's AuC", registration},
 	{"A terminal calls the group, and a radio answers", groupCall},
 	{"A radio calls; a late terminal enters; an emergency breaks in", emergency},
 	{"Chinese text and a position cross", services},
 	{"A radio, a terminal and an MC user share one floor", threeWay},
+	{droneTitle, commandLink},
 	{"The eSCC dies in mid-call, and comes back", island},
 }
 
@@ -54,13 +57,19 @@ func Run(ctx context.Context, o Options) (err error) {
 		return err
 	}
 	defer s.close()
+	played := 0
 	for i, sc := range scenes {
 		s.printf("\n%d. %s\n", i+1, sc.title)
+		if sc.title == droneTitle && s.airspace == nil {
+			s.printf("  This scene is left out: %v.\n", s.grounded)
+			continue
+		}
+		played++
 		if err = s.play(ctx, sc.play); err != nil {
 			return fmt.Errorf("demo scene %d failed: %w", i+1, err)
 		}
 	}
-	s.printf("\nAll %d scenes passed. The peers were simulated, and the PT interface is provisional.\n", len(scenes))
+	s.printf("\n%d of %d scenes passed, and none failed. The peers were simulated, and the PT interface is provisional.\n", played, len(scenes))
 	if o.Keep {
 		return s.keep(ctx)
 	}

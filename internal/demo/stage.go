@@ -57,6 +57,8 @@ type stage struct {
 	world      *sim.World
 	core       *sim.Core
 	mc         *sim.MC
+	airspace   *airspace // nil if it is grounded
+	grounded   error
 	terminals  []*sim.Terminal
 	seed       uint64
 }
@@ -76,7 +78,11 @@ func newStage(ctx context.Context, world *sim.World, out io.Writer) (*stage, err
 
 func (s *stage) build() {
 	s.core, s.mc = need(s.world.NewCore(netip.AddrPort{})), need(s.world.NewMC("mc.example", netip.AddrPort{}))
-	check(os.WriteFile(s.configPath, fmt.Appendf(nil, configText, s.core.Address(), s.core.LocationAddress(), s.mc.Address()), 0o600))
+	text := fmt.Appendf(nil, configText, s.core.Address(), s.core.LocationAddress(), s.mc.Address())
+	if s.airspace, s.grounded = newAirspace(); s.airspace != nil {
+		text = fmt.Appendf(text, airspaceConfig, s.airspace.path, s.airspace.pcf.URL)
+	}
+	check(os.WriteFile(s.configPath, text, 0o600))
 	settings := need(config.Load(s.configPath))
 	s.daemon, s.client = need(daemon.Start(s.ctx, settings, slog.New(slog.DiscardHandler))), admin.Client{DataDir: settings.DataDir}
 	listening := s.daemon.Status().Listening
@@ -98,6 +104,9 @@ func (s *stage) build() {
 func (s *stage) close() {
 	if s.daemon != nil {
 		s.daemon.Stop()
+	}
+	if s.airspace != nil {
+		s.airspace.close()
 	}
 	_ = os.RemoveAll(filepath.Dir(s.configPath))
 }

@@ -11,22 +11,23 @@ import (
 	"testing"
 
 	"trunkgate/internal/config"
+	"trunkgate/internal/sim"
 )
 
 func page(name string) string { return string(must(os.ReadFile(filepath.Join("../../docs", name)))) }
 
 func TestTheManualNamesEveryCounter(t *testing.T) {
-	runMC(t, setup{}, func(s *mcSite) {
-		for name := range s.status().Counters {
-			if !regexp.MustCompile("`" + name + "`").MatchString(page("operations.md")) {
-				t.Errorf("%s is not described", name)
-			}
-		}
-	})
+	runWithPCF(t, func(s *mcSite, _ *sim.PCF) { s.countersAreDescribed() })
+}
+
+func (s *site) countersAreDescribed() {
+	for name := range s.status().Counters {
+		contains(page("operations.md"), "`"+name+"`")
+	}
 }
 
 func TestTheManualNamesEveryKeyAndItsExamplesAreValid(t *testing.T) {
-	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md") + page("mcx.md")
+	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md") + page("mcx.md") + page("aircraft.md") + page("bearers.md")
 	var walk func(reflect.Type)
 	walk = func(section reflect.Type) {
 		for section.Kind() == reflect.Pointer || section.Kind() == reflect.Slice {

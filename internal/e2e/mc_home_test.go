@@ -246,16 +246,21 @@ func TestTwoGatewaysThatEachTakeTheOtherForHomeDoNotLoop(t *testing.T) {
 	})
 }
 
+// writeCertificate writes one for an address, with its key, to a file of that name.
+func writeCertificate(dir, name string) []byte {
+	public, private, _ := ed25519.GenerateKey(nil)
+	template := &x509.Certificate{Subject: pkix.Name{CommonName: name}, IPAddresses: []net.IP{net.ParseIP(name)}, NotAfter: time.Now().Add(time.Hour)}
+	certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: must(x509.CreateCertificate(rand.Reader, template, template, public, private))})
+	key := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(private))})
+	check(os.WriteFile(filepath.Join(dir, name), append(key, certificate...), 0o600))
+	return certificate
+}
+
 func TestPeersOverMutualTLS(t *testing.T) {
 	dir := t.TempDir()
 	var authorities []byte
 	for _, name := range []string{"127.77.3.1", "127.77.3.2", "127.77.4.1", "127.77.4.2"} {
-		public, private, _ := ed25519.GenerateKey(nil)
-		template := &x509.Certificate{Subject: pkix.Name{CommonName: name}, IPAddresses: []net.IP{net.ParseIP(name)}, NotAfter: time.Now().Add(time.Hour)}
-		certificate := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: must(x509.CreateCertificate(rand.Reader, template, template, public, private))})
-		key := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(private))})
-		check(os.WriteFile(filepath.Join(dir, name), append(key, certificate...), 0o600))
-		authorities = append(authorities, certificate...)
+		authorities = append(authorities, writeCertificate(dir, name)...)
 	}
 	check(os.WriteFile(filepath.Join(dir, "ca"), authorities, 0o600))
 	link := func(certificate string) string {

@@ -82,16 +82,20 @@ func runMC(t *testing.T, o setup, test func(*mcSite)) {
 func runMCBinary(t *testing.T, o setup, test func(*box, *mcSite)) {
 	needCodecs(t)
 	prepare(t, o, func(s *site) {
-		m := s.withPeers(&o)
-		s.client.DataDir = t.TempDir()
-		b := &box{site: s, configPath: filepath.Join(t.TempDir(), "trunkgate.yaml")}
-		check(os.WriteFile(b.configPath, []byte(o.text(s.client.DataDir, s.core)), 0o600))
-		b.serve()
-		t.Cleanup(func() { _ = b.signal(syscall.SIGKILL) })
-		s.addGroup(shared)
-		s.addGroup(local)
-		test(b, m)
+		test(s.serveWithPeers(o))
 	})
+}
+
+func (s *site) serveWithPeers(o setup) (*box, *mcSite) {
+	m := s.withPeers(&o)
+	s.client.DataDir = s.t.TempDir()
+	b := &box{site: s, configPath: filepath.Join(s.t.TempDir(), "trunkgate.yaml")}
+	check(os.WriteFile(b.configPath, []byte(o.text(s.client.DataDir, s.core)), 0o600))
+	b.serve()
+	s.t.Cleanup(func() { _ = b.signal(syscall.SIGKILL) })
+	s.addGroup(shared)
+	s.addGroup(local)
+	return b, m
 }
 
 func withPCMA(c *sim.TerminalConfig) { c.Codecs = []media.Codec{media.PCMA} }

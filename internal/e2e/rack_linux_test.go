@@ -98,14 +98,19 @@ func (o rackSetup) addService(netns, device string, n int) {
 	ip(fmt.Sprintf("%s address add %s/%d dev %s %s", netns, host, bits, device, map[bool]string{true: "nodad"}[o.ipv6]))
 }
 
+// moveIn makes fresh namespaces fit to live in.
+func moveIn() {
+	check(syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_PRIVATE, ""))
+	check(syscall.Mount("none", "/run", "tmpfs", 0, ""))
+	ip("link set lo up")
+}
+
 func runRack(t testing.TB, o rackSetup, test func(*rack)) {
 	if !isolate(t) {
 		return
 	}
 	defer report(t)
-	check(syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_PRIVATE, ""))
-	check(syscall.Mount("none", "/run", "tmpfs", 0, ""))
-	ip("link set lo up")
+	moveIn()
 	for _, bridge := range []string{"service", "cluster"} {
 		ip("link add " + bridge + " up type bridge mcast_snooping 0")
 	}

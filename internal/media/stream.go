@@ -169,6 +169,9 @@ func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 // Port is the local RTP port. The control port is the next.
 func (s *Stream) Port() uint16 { return s.state.Port }
 
+// Local is the address of the stream's ports.
+func (s *Stream) Local() netip.Addr { return s.config.Local }
+
 // SSRC is that of everything the stream sends, whoever talks.
 func (s *Stream) SSRC() uint32 { return s.ssrc }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -32,6 +33,8 @@ type MC struct {
 	requests  []MCRequest
 	calls     []*MCCall // invitations that nobody has asked for yet
 	dead      atomic.Bool
+	tunnels   *socket
+	links     sync.Map // *Link, by the gateway's port
 }
 
 // MCBehaviour is how an MC system answers.
@@ -42,6 +45,8 @@ type MCBehaviour struct {
 	Refuse func(MCRequest) (int, sipstack.Content)
 	// Manual makes calls ring until PickUp.
 	Manual bool
+	// FixedPort makes command links name the port that they send from.
+	FixedPort bool
 	// Grant gives the floor in the answer to an implicit request.
 	Grant bool
 }

@@ -69,7 +69,9 @@ func (m *mcMedia) open(mc *MC) error {
 
 func (m *mcMedia) retire() {
 	for _, s := range []*socket{m.audio, m.control, m.video, m.reports} {
-		s.retire()
+		if s != nil { // a command link has none
+			s.retire()
+		}
 	}
 }
 

@@ -1,5 +1,6 @@
 // Package sim simulates the gateway's peers over real sockets: ePoC terminals, an
-// eSCC with its AuC and radios, and MC systems. It serves the demo and the tests.
+// eSCC with its AuC and radios, MC systems with aircraft, and a PCF.
+// It serves the demo and the tests.
 //
 // The simulators share the gateway's codecs, so they prove behaviour and never
 // a wire format. Their exported methods may be called from any goroutine.
