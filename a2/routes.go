@@ -83,7 +83,7 @@ func (a *Adapter) maintain() {
 			return
 		case <-a.fleet:
 		case <-ticker.C:
-			if _ = a.readAddresses(); fault == "" || ticks%8 != 0 { // a failure leaves the last list in force
+			if _ = a.readAddresses(); ticks%8 != 0 || fault == "" && ticks%40 != 0 { // a failure leaves the last list in force
 				continue
 			}
 		}

@@ -198,7 +198,10 @@ func (a *Adapter) descend(queue *os.File) {
 		n, err := queue.Read(buffer[gre.HeaderSize:])
 		if err != nil {
 			if !errors.Is(err, os.ErrClosed) {
-				a.config.Log.Error("the TUN device has gone", "device", a.config.Device, "error", err)
+				text := "the device " + a.config.Device + " has gone, so no link carries anything; switch over, or restart: " + err.Error()
+				a.config.Loop.Post(func() {
+					a.config.Gateway.Raise(gateway.Alarm{Kind: "a2_routing", Source: "tun", Severity: "critical", Text: text})
+				})
 			}
 			return
 		}

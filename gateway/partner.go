@@ -111,7 +111,7 @@ func (g *Gateway) ReportGuest(guest Guest, p Position) bool {
 	if user.MCID != guest.URI || user.NoLocation {
 		return false
 	}
-	g.locate(user, p, p.Received.Sub(g.positions[user.MDN].Received) > saveLimit.Every)
+	g.locate(user, p, p.Received.Truncate(saveLimit.Every).After(g.positions[user.MDN].Received))
 	return true
 }
 

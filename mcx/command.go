@@ -113,8 +113,8 @@ func (c *commandLink) Request(in *sipstack.Incoming) {
 	case index < 0:
 		r.refuse(gateway.CauseBadMedia)
 	default:
-		c.accept(r, sipstack.Content{}, c.answer(offer, index))
 		c.follow(offer)
+		c.accept(r, sipstack.Content{}, c.answer(offer, index))
 	}
 }
 

@@ -52,6 +52,8 @@ type owner interface {
 	follow(mcsdp.Description)
 	// lost says that the session timer has ended the dialog.
 	lost()
+	// keep replicates the dialog, whose sequence numbers move on with each refresh.
+	keep()
 }
 
 // newDialog takes the two parts of our session identity. focus says that we control the call.
@@ -202,6 +204,7 @@ func (d *dialog) reinvite(content sipstack.Content, done func(*sip.Response)) bo
 		default: // a refusal shows life too
 			d.watch()
 		}
+		d.owner.keep()
 		done(res)
 	})
 }
@@ -240,6 +243,7 @@ func (d *dialog) accept(r request, content sipstack.Content, body ...mcbody.Part
 	} else {
 		r.Respond(sip.StatusOK, content)
 	}
+	d.owner.keep()
 }
 
 func (d *dialog) hangUp(cause gateway.Cause, refusing bool) {

@@ -80,8 +80,10 @@ func (e *echo) Request(in *sipstack.Incoming) {
 func (e *echo) lost() {
 	e.timer.Stop()
 	e.trunk.Echoes = slices.DeleteFunc(e.trunk.Echoes, func(other *echo) bool { return other == e })
-	e.trunk.leg.Changed()
+	e.keep()
 }
+
+func (e *echo) keep() { e.trunk.keep() }
 
 func (e *echo) Failed(sipstack.Failure)  { e.lost() }
 func (e *echo) Answered(*sip.Response)   {}
