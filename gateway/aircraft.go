@@ -59,38 +59,43 @@ func (d *Directory) Fleet() []Aircraft {
 
 // AddAircraft provisions one.
 func (d *Directory) AddAircraft(ctx context.Context, id string, e AircraftEdit) (Aircraft, error) {
+	return editOne(ctx, d, id, e, d.planNewAircraft)
+}
+
+func (d *Directory) planNewAircraft(id string, e AircraftEdit) (Aircraft, []Change, error) {
 	a := Aircraft{MCID: CanonicalURI(id)}
-	err := d.edit(ctx, func() ([]Change, error) {
-		switch _, exists := d.aircraft[a.MCID]; {
-		case a.MCID == "":
-			return nil, badURI(id)
-		case exists:
-			return nil, &Refusal{Field: "mc_id", Value: id, Clash: true, Problem: "an aircraft has this ID already; change it with `aircraft set`"}
-		case len(d.aircraft) >= maxAircraft:
-			return nil, &Refusal{Field: "mc_id", Value: id, Problem: fmt.Sprintf("the directory holds at most %d aircraft", maxAircraft)}
-		}
-		return d.editAircraft(&a, e)
-	})
-	return a, err
+	switch _, exists := d.aircraft[a.MCID]; {
+	case a.MCID == "":
+		return a, nil, badURI(id)
+	case exists:
+		return a, nil, &Refusal{Field: "mc_id", Value: id, Clash: true, Problem: "an aircraft has this ID already; change it with `aircraft set`"}
+	case len(d.aircraft) >= maxAircraft:
+		return a, nil, &Refusal{Field: "mc_id", Value: id, Problem: fmt.Sprintf("the directory holds at most %d aircraft", maxAircraft)}
+	}
+	changes, err := d.editAircraft(&a, e)
+	return a, changes, err
 }
 
 // SetAircraft changes one.
-func (d *Directory) SetAircraft(ctx context.Context, id string, e AircraftEdit) (a Aircraft, err error) {
-	err = d.edit(ctx, func() (changes []Change, err error) {
-		if a, err = d.findAircraft(id); err != nil {
-			return nil, err
-		}
-		return d.editAircraft(&a, e)
-	})
-	return a, err
+func (d *Directory) SetAircraft(ctx context.Context, id string, e AircraftEdit) (Aircraft, error) {
+	return editOne(ctx, d, id, e, d.planAircraft)
+}
+
+func (d *Directory) planAircraft(id string, e AircraftEdit) (a Aircraft, changes []Change, err error) {
+	if a, err = d.findAircraft(id); err == nil {
+		changes, err = d.editAircraft(&a, e)
+	}
+	return a, changes, err
 }
 
 // DeleteAircraft removes one, and so ends its link.
 func (d *Directory) DeleteAircraft(ctx context.Context, id string) error {
-	return d.edit(ctx, func() ([]Change, error) {
-		a, err := d.findAircraft(id)
-		return []Change{{Table: aircraftTable, Key: a.MCID}}, err
-	})
+	return d.edit(ctx, func() ([]Change, error) { return d.planWithoutAircraft(id) })
+}
+
+func (d *Directory) planWithoutAircraft(id string) ([]Change, error) {
+	a, err := d.findAircraft(id)
+	return []Change{{Table: aircraftTable, Key: a.MCID}}, err
 }
 
 func (d *Directory) editAircraft(a *Aircraft, e AircraftEdit) (changes []Change, err error) {

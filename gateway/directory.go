@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -144,23 +143,50 @@ func (d *Directory) served(number string, address uint32) bool {
 	return g != nil && g.router.Home(number, address) != nil
 }
 
-func (d *Directory) apply(changes []Change, whole bool) error {
+// manyChanges is how many a commit may apply while calls wait: for the lock, or for the loop.
+const manyChanges = 2000
+
+func (d *Directory) copyOfIndex() index {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.clone()
+}
+
+// apply is the only writer of the index. A large commit is applied to a copy, which then takes its place.
+func (d *Directory) apply(changes []Change, whole bool) (err error) {
 	var u update
-	var err error
-	d.mu.Lock()
-	if whole {
-		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups)), nil, true}
-		d.index = newIndex()
-	}
+	provisioning := 0
 	for _, c := range changes {
-		if err = d.applyOne(c, &u); err != nil {
-			err = fmt.Errorf("stored record %s/%s: %w", c.Table, c.Key, err)
-			break
+		if c.Table == usersTable || c.Table == groupsTable || c.Table == aircraftTable {
+			provisioning++
 		}
 	}
+	if provisioning == 0 && !whole {
+		return nil
+	}
+	next := newIndex()
+	if whole {
+		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups)), nil, true}
+	} else if provisioning > manyChanges {
+		next = d.clone()
+	}
+	if whole || provisioning > manyChanges {
+		err = next.applyAll(changes, &u)
+		d.mu.Lock()
+		d.index = next
+	} else {
+		d.mu.Lock()
+		err = d.applyAll(changes, &u)
+	}
 	d.mu.Unlock()
-	if g := d.core.Load(); g != nil && (len(u.users)+len(u.groups)+len(u.added) > 0 || u.fleet) {
-		g.loop.Do(func() { g.enforce(u) })
+	if g := d.core.Load(); g != nil {
+		for users := range slices.Chunk(u.users, manyChanges) {
+			g.loop.Do(func() { g.enforce(update{users, u.groups, u.added, u.fleet}) })
+			u.groups, u.added, u.fleet = nil, nil, false
+		}
+		if len(u.groups)+len(u.added) > 0 || u.fleet {
+			g.loop.Do(func() { g.enforce(update{nil, u.groups, u.added, u.fleet}) })
+		}
 	}
 	return err
 }

@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"encoding/json"
+	"fmt"
+	"maps"
 )
 
 type index struct {
@@ -102,4 +104,21 @@ func removeFrom[K comparable](sets map[K]map[string]bool, key K, member string) 
 	if delete(sets[key], member); len(sets[key]) == 0 {
 		delete(sets, key)
 	}
+}
+
+func (x *index) applyAll(changes []Change, u *update) error {
+	for _, c := range changes {
+		if err := x.applyOne(c, u); err != nil {
+			return fmt.Errorf("stored record %s/%s: %w", c.Table, c.Key, err)
+		}
+	}
+	return nil
+}
+
+func (x *index) clone() index {
+	members := make(map[string]map[string]bool, len(x.members))
+	for gdn, set := range x.members {
+		members[gdn] = maps.Clone(set)
+	}
+	return index{maps.Clone(x.users), maps.Clone(x.groups), maps.Clone(x.byISI), maps.Clone(x.byGSI), members, maps.Clone(x.byMCID), maps.Clone(x.aircraft)}
 }

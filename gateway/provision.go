@@ -36,8 +36,8 @@ func (r *Refusal) Error() string {
 	return fmt.Sprintf("%s %.80q: %s", r.Field, r.Value, r.Problem)
 }
 
-// edit commits the changes that plan derives from the current directory.
-func (d *Directory) edit(ctx context.Context, plan func() ([]Change, error)) error {
+// exclusively runs work on a directory that is current, and that no other edit changes meanwhile.
+func (d *Directory) exclusively(ctx context.Context, work func() error) error {
 	select {
 	case d.editing <- struct{}{}:
 		defer func() { <-d.editing }()
@@ -47,13 +47,28 @@ func (d *Directory) edit(ctx context.Context, plan func() ([]Change, error)) err
 	if err := d.store.Sync(ctx); err != nil {
 		return err
 	}
-	d.mu.RLock()
-	changes, err := plan()
-	d.mu.RUnlock()
-	if err != nil {
-		return err
-	}
-	return d.store.Commit(ctx, changes)
+	return work()
+}
+
+// edit commits the changes that plan derives from the current directory.
+func (d *Directory) edit(ctx context.Context, plan func() ([]Change, error)) error {
+	return d.exclusively(ctx, func() error {
+		d.mu.RLock()
+		changes, err := plan()
+		d.mu.RUnlock()
+		if err != nil {
+			return err
+		}
+		return d.store.Commit(ctx, changes)
+	})
+}
+
+func editOne[T, Edit any](ctx context.Context, d *Directory, key string, e Edit, plan func(string, Edit) (T, []Change, error)) (record T, err error) {
+	err = d.edit(ctx, func() (changes []Change, err error) {
+		record, changes, err = plan(key, e)
+		return changes, err
+	})
+	return record, err
 }
 
 func put[T User | Group | Aircraft](table, key string, record T) Change {

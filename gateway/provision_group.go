@@ -18,56 +18,62 @@ type GroupEdit struct {
 
 // AddGroup provisions a group.
 func (d *Directory) AddGroup(ctx context.Context, gdn string, e GroupEdit) (Group, error) {
+	return editOne(ctx, d, gdn, e, d.planNewGroup)
+}
+
+func (d *Directory) planNewGroup(gdn string, e GroupEdit) (Group, []Change, error) {
 	g := Group{GDN: gdn}
-	err := d.edit(ctx, func() ([]Change, error) {
-		if err := d.checkNewNumber("gdn", gdn); err != nil {
-			return nil, err
-		}
-		if len(d.groups) >= maxGroups {
-			return nil, &Refusal{Field: "gdn", Value: gdn, Problem: fmt.Sprintf("the directory holds at most %d groups", maxGroups)}
-		}
-		if address, ok := d.plan.Address(gdn, true); ok && e.GSI == nil {
-			e.GSI = new(int64(address))
-		}
-		if _, individual := d.plan.Address(gdn, false); individual && e.GSI == nil {
-			return nil, &Refusal{Field: "gdn", Value: gdn, Problem: "is an individual's number in the PDT plan; " + groupNumbers}
-		}
-		return d.editGroup(&g, e)
-	})
-	return g, err
+	if err := d.checkNewNumber("gdn", gdn); err != nil {
+		return g, nil, err
+	}
+	if len(d.groups) >= maxGroups {
+		return g, nil, &Refusal{Field: "gdn", Value: gdn, Problem: fmt.Sprintf("the directory holds at most %d groups", maxGroups)}
+	}
+	if address, ok := d.plan.Address(gdn, true); ok && e.GSI == nil {
+		e.GSI = new(int64(address))
+	}
+	if _, individual := d.plan.Address(gdn, false); individual && e.GSI == nil {
+		return g, nil, &Refusal{Field: "gdn", Value: gdn, Problem: "is an individual's number in the PDT plan; " + groupNumbers}
+	}
+	changes, err := d.editGroup(&g, e)
+	return g, changes, err
 }
 
 const groupNumbers = "a group's is area 328-806, fleet 20-89 and unit 900-999, and any other needs a gsi"
 
 // SetGroup changes a group.
-func (d *Directory) SetGroup(ctx context.Context, gdn string, e GroupEdit) (g Group, err error) {
-	err = d.edit(ctx, func() ([]Change, error) {
-		var ok bool
-		if g, ok = d.groups[gdn]; !ok {
-			return nil, NoSuchGroup(gdn)
-		}
-		g.Dynamic = false // the operator has made it its own
-		return d.editGroup(&g, e)
-	})
-	return g, err
+func (d *Directory) SetGroup(ctx context.Context, gdn string, e GroupEdit) (Group, error) {
+	return editOne(ctx, d, gdn, e, d.planGroup)
+}
+
+func (d *Directory) planGroup(gdn string, e GroupEdit) (Group, []Change, error) {
+	g, ok := d.groups[gdn]
+	if !ok {
+		return g, nil, NoSuchGroup(gdn)
+	}
+	g.Dynamic = false // the operator has made it its own
+	changes, err := d.editGroup(&g, e)
+	return g, changes, err
 }
 
 // DeleteGroup removes a group, and takes it from its users' lists.
 func (d *Directory) DeleteGroup(ctx context.Context, gdn string) error {
-	return d.edit(ctx, func() ([]Change, error) {
-		if _, ok := d.groups[gdn]; !ok {
-			return nil, NoSuchGroup(gdn)
+	return d.edit(ctx, func() ([]Change, error) { return d.planWithoutGroup(gdn) })
+}
+
+func (d *Directory) planWithoutGroup(gdn string) ([]Change, error) {
+	if _, ok := d.groups[gdn]; !ok {
+		return nil, NoSuchGroup(gdn)
+	}
+	changes := []Change{{Table: groupsTable, Key: gdn}}
+	for mdn := range d.members[gdn] {
+		u := d.users[mdn]
+		for _, list := range []*[]string{&u.Groups, &u.Regrouped} {
+			*list = slices.DeleteFunc(slices.Clone(*list), func(other string) bool { return other == gdn })
 		}
-		changes := []Change{{Table: groupsTable, Key: gdn}}
-		for mdn := range d.members[gdn] {
-			u := d.users[mdn]
-			for _, list := range []*[]string{&u.Groups, &u.Regrouped} {
-				*list = slices.DeleteFunc(slices.Clone(*list), func(other string) bool { return other == gdn })
-			}
-			changes = append(changes, put(usersTable, mdn, u))
-		}
-		return changes, nil
-	})
+		changes = append(changes, put(usersTable, mdn, u))
+	}
+	return changes, nil
 }
 
 // NoSuchGroup is the refusal for a number that is not provisioned.

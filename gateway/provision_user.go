@@ -30,48 +30,54 @@ type UserEdit struct {
 
 // AddUser provisions a user.
 func (d *Directory) AddUser(ctx context.Context, mdn string, e UserEdit) (User, error) {
+	return editOne(ctx, d, mdn, e, d.planNewUser)
+}
+
+func (d *Directory) planNewUser(mdn string, e UserEdit) (User, []Change, error) {
 	u := User{MDN: mdn, Priority: defaultPriority}
-	err := d.edit(ctx, func() ([]Change, error) {
-		if err := d.checkNewNumber("mdn", mdn); err != nil {
-			return nil, err
+	if err := d.checkNewNumber("mdn", mdn); err != nil {
+		return u, nil, err
+	}
+	if len(d.users) >= maxUsers {
+		return u, nil, &Refusal{Field: "mdn", Value: mdn, Problem: fmt.Sprintf("the directory holds at most %d users", maxUsers)}
+	}
+	if e.ISI == nil {
+		address, ok := d.plan.Address(mdn, false)
+		if !ok {
+			return u, nil, &Refusal{Field: "mdn", Value: mdn, Problem: "is not an individual's number in the PDT plan " +
+				"(area 328-806, then fleet 20-41 with unit 200-899, or fleet 42-89 with unit 200-549); any other number needs an isi"}
 		}
-		if len(d.users) >= maxUsers {
-			return nil, &Refusal{Field: "mdn", Value: mdn, Problem: fmt.Sprintf("the directory holds at most %d users", maxUsers)}
-		}
-		if e.ISI == nil {
-			address, ok := d.plan.Address(mdn, false)
-			if !ok {
-				return nil, &Refusal{Field: "mdn", Value: mdn, Problem: "is not an individual's number in the PDT plan " +
-					"(area 328-806, then fleet 20-41 with unit 200-899, or fleet 42-89 with unit 200-549); any other number needs an isi"}
-			}
-			e.ISI = new(int64(address))
-		}
-		return d.editUser(&u, e)
-	})
-	return u, err
+		e.ISI = new(int64(address))
+	}
+	changes, err := d.editUser(&u, e)
+	return u, changes, err
 }
 
 // SetUser changes a user.
-func (d *Directory) SetUser(ctx context.Context, mdn string, e UserEdit) (u User, err error) {
-	err = d.edit(ctx, func() ([]Change, error) {
-		var ok bool
-		if u, ok = d.users[mdn]; !ok {
-			return nil, NoSuchUser(mdn)
-		}
-		return d.editUser(&u, e)
-	})
-	return u, err
+func (d *Directory) SetUser(ctx context.Context, mdn string, e UserEdit) (User, error) {
+	return editOne(ctx, d, mdn, e, d.planUser)
+}
+
+func (d *Directory) planUser(mdn string, e UserEdit) (User, []Change, error) {
+	u, ok := d.users[mdn]
+	if !ok {
+		return u, nil, NoSuchUser(mdn)
+	}
+	changes, err := d.editUser(&u, e)
+	return u, changes, err
 }
 
 // DeleteUser removes a user.
 func (d *Directory) DeleteUser(ctx context.Context, mdn string) error {
-	return d.edit(ctx, func() ([]Change, error) {
-		u, ok := d.users[mdn]
-		if !ok {
-			return nil, NoSuchUser(mdn)
-		}
-		return append(d.deserted(User{}, u.Regrouped), Change{Table: usersTable, Key: mdn}), nil
-	})
+	return d.edit(ctx, func() ([]Change, error) { return d.planWithoutUser(mdn) })
+}
+
+func (d *Directory) planWithoutUser(mdn string) ([]Change, error) {
+	u, ok := d.users[mdn]
+	if !ok {
+		return nil, NoSuchUser(mdn)
+	}
+	return append(d.deserted(User{}, u.Regrouped), Change{Table: usersTable, Key: mdn}), nil
 }
 
 // NoSuchUser is the refusal for a number that is not provisioned.

@@ -9,16 +9,13 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/sheet"
 )
 
 func aircraftCommand() *cli.Command {
 	header := []string{"MC ID", "NAME", "NETWORKS", "PLATFORM", "UE ADDRESS"}
-	row := func(a gateway.Aircraft) []string {
-		ue, _ := a.UEAddress.MarshalText() // empty if there is none
-		return []string{a.MCID, a.Name, strings.ReplaceAll(strings.Trim(fmt.Sprint(a.Networks), "[]"), " ", ","), a.Platform, string(ue)}
-	}
 	fleet := records[gateway.Aircraft, gateway.AircraftEdit, admin.NewAircraft]{
-		noun: "aircraft", key: "mc-id", path: "/v1/aircraft", keyUsage: "the aircraft's `URI` in its MC system", header: header, row: row,
+		noun: "aircraft", key: "mc-id", path: "/v1/aircraft", keyUsage: "the aircraft's `URI` in its MC system", header: header, row: aircraftRow, layout: aircraftLayout,
 		flags: func() []cli.Flag {
 			return []cli.Flag{
 				&cli.StringFlag{Name: "name", Usage: "its `NAME`"},
@@ -30,14 +27,14 @@ func aircraftCommand() *cli.Command {
 		edit: func(c *cli.Context) (gateway.AircraftEdit, error) {
 			return gateway.AircraftEdit{
 				Name: given(c, "name", c.String), Platform: given(c, "platform", c.String), UEAddress: given(c, "ue-address", c.String),
-				Networks: given(c, "network", func(name string) []string { return splitList(c.String(name)) }),
+				Networks: given(c, "network", func(name string) []string { return sheet.List(c.String(name)) }),
 			}, nil
 		},
 		create: func(id string, e gateway.AircraftEdit) admin.NewAircraft {
 			return admin.NewAircraft{MCID: id, AircraftEdit: e}
 		},
 		details: func(a gateway.Aircraft) (rows [][]string) {
-			for i, value := range row(a) {
+			for i, value := range aircraftRow(a) {
 				rows = append(rows, []string{strings.ToLower(header[i]), value})
 			}
 			return rows

@@ -23,7 +23,7 @@ func backupCommand() *cli.Command {
 		File    string `json:"file"`
 		Records int    `json:"records"`
 	}
-	return fileCommand("backup", "write every user and group to a file; it holds password digests", func(c *cli.Context, path string) error {
+	return fileCommand("backup", "write every user, group and aircraft to a file; it holds password digests", func(c *cli.Context, path string) error {
 		client, err := connect(c)
 		if err != nil {
 			return err
@@ -40,12 +40,12 @@ func backupCommand() *cli.Command {
 			return err
 		}
 		return show(c, written{path, len(records)}, func(w written) [][]string {
-			return line(fmt.Sprintf("wrote %d users and groups to %s", w.Records, w.File))
+			return line(fmt.Sprintf("wrote %d users, groups and aircraft to %s", w.Records, w.File))
 		})
 	})
 }
 
-// replaceFile leaves an earlier backup in place until the new one is whole.
+// replaceFile leaves an earlier file in place until the new one is whole.
 func replaceFile(path string, data []byte) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a regular file", path)
@@ -65,7 +65,7 @@ func replaceFile(path string, data []byte) error {
 }
 
 func restoreCommand() *cli.Command {
-	return fileCommand("restore", "replace every user and group with those in a backup", func(c *cli.Context, path string) error {
+	return fileCommand("restore", "replace every user, group and aircraft with those in a backup", func(c *cli.Context, path string) error {
 		if info, err := os.Stat(path); err == nil && info.Size() > admin.MaxBackup {
 			return fmt.Errorf("%s is larger than the limit of %d octets", path, admin.MaxBackup)
 		}

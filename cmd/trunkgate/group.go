@@ -11,7 +11,7 @@ import (
 
 func groupCommand() *cli.Command {
 	groups := records[admin.Group, gateway.GroupEdit, admin.NewGroup]{
-		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`",
+		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`; to add many, a range", layout: groupLayout,
 		flags: func() []cli.Flag {
 			return []cli.Flag{
 				decimalFlag("gsi", "the PDT `ADDRESS`", "from the numbering plan"),

@@ -31,7 +31,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Name:  "trunkgate",
 		Usage: "an interworking gateway between ePoC terminals, ePDT trunked radio and MC systems",
 		Commands: []*cli.Command{
-			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(), aircraftCommand(), linkCommand(),
+			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(), aircraftCommand(), linkCommand(), numberCommand(),
 			registrationCommand(), callCommand(), floorCommand(), messageCommand(), alarmCommand(), auditCommand(),
 			haCommand(), backupCommand(), restoreCommand(),
 		},

@@ -6,10 +6,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 )
 
-// records describes the five commands that users, groups and aircraft have alike. Shown
+// records describes the commands that users, groups and aircraft have alike. Shown
 // is what the daemon answers, Edit what changes one and New what adds one.
 type records[Shown, Edit, New any] struct {
 	noun, key, path string
@@ -19,6 +20,7 @@ type records[Shown, Edit, New any] struct {
 	create          func(number string, e Edit) New
 	header          []string
 	row             func(Shown) []string
+	layout          layout[Shown, Edit]
 	details         func(Shown) [][]string
 }
 
@@ -28,6 +30,13 @@ func (r records[Shown, Edit, New]) commands() []*cli.Command {
 			e, err := r.edit(c)
 			if err != nil {
 				return err
+			}
+			if keys, _ := r.layout.keys(number); len(keys) > 1 {
+				in := gateway.Import[Edit]{OnlyNew: true}
+				for _, key := range keys {
+					in.Rows = append(in.Rows, gateway.ImportRow[Edit]{Key: key, Edit: e})
+				}
+				return r.submit(c, in, cellReader{})
 			}
 			return request(c, "POST", r.path, r.create(number, e), r.details)
 		}),
@@ -44,6 +53,7 @@ func (r records[Shown, Edit, New]) commands() []*cli.Command {
 		r.command("delete", "delete one "+r.noun, nil, func(c *cli.Context, number, path string) error {
 			return request(c, "DELETE", path, admin.None{}, func(admin.None) [][]string { return line("deleted " + r.noun + " " + number) })
 		}),
+		r.importCommand(), r.exportCommand(),
 		listCommand("list every "+r.noun, r.path, r.header, r.row),
 		r.command("show", "show one "+r.noun, nil, func(c *cli.Context, _, path string) error {
 			return request(c, "GET", path, admin.None{}, r.details)

@@ -2,18 +2,19 @@ package main
 
 import (
 	"strings"
-	"unicode"
 
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/sheet"
 	"trunkgate/internal/textfile"
 )
 
 func userCommand() *cli.Command {
 	users := records[admin.User, gateway.UserEdit, admin.NewUser]{
-		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`", flags: userFlags, edit: userEdit,
+		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`; to add many, a range such as 32820200-32820299", layout: userLayout,
+		flags: userFlags, edit: userEdit,
 		create: func(mdn string, e gateway.UserEdit) admin.NewUser { return admin.NewUser{MDN: mdn, UserEdit: e} },
 		header: []string{"MDN", "ISI", "NAME", "PRIORITY", "STATE", "REGISTERED", "GROUPS"},
 		row: func(u admin.User) []string {
@@ -50,10 +51,10 @@ func userEdit(c *cli.Context) (gateway.UserEdit, error) {
 		Password: given(c, "password", c.String), Priority: given(c, "priority", c.Int), State: given(c, "state", c.String), MCID: given(c, "mc-id", c.String),
 	}
 	if c.IsSet("groups") {
-		e.Groups = new(splitList(c.String("groups")))
+		e.Groups = new(sheet.List(c.String("groups")))
 	}
 	if c.IsSet("permissions") {
-		e.Permissions = new(splitList(c.String("permissions")))
+		e.Permissions = new(sheet.List(c.String("permissions")))
 	}
 	if !c.IsSet("password-file") {
 		return e, nil
@@ -64,11 +65,6 @@ func userEdit(c *cli.Context) (gateway.UserEdit, error) {
 	password, err := readSecret(c, c.String("password-file"))
 	e.Password = &password
 	return e, err
-}
-
-// splitList takes the separators that a Chinese keyboard gives, too.
-func splitList(text string) []string {
-	return append([]string{}, strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;，；、", r) })...)
 }
 
 func readSecret(c *cli.Context, path string) (text string, err error) {

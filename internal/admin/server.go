@@ -32,6 +32,7 @@ func (a *API) Routes() *http.ServeMux {
 	a.userRoutes(mux)
 	a.groupRoutes(mux)
 	a.aircraftRoutes(mux)
+	a.importRoutes(mux)
 	a.liveRoutes(mux)
 	a.terminalRoutes(mux)
 	a.backupRoutes(mux)

@@ -282,6 +282,9 @@ func TestALinksLifeAndTheOperatorsPartInIt(t *testing.T) {
 			contains(b.exits(1, "aircraft add --mc-id "+uav(2)+" "+arguments), problem)
 		}
 		equal(strings.Join(strings.Fields(b.cli("aircraft list --json")), ""), `[{"mc_id":"`+uav(1)+`","name":"","networks":["203.0.113.8/29"],"platform":"`+utm+`","ue_address":""}]`)
+		exported := filepath.Join(t.TempDir(), "fleet.xlsx")
+		b.cli("aircraft export " + exported)
+		contains(b.cli("aircraft import --prune "+exported), "0 changed, 0 removed, 1 unchanged")
 		open := func(mc *sim.MC, aircraft, platform string) sim.Refusal {
 			return refusal(mc.OpenLink(f.ctx, aircraft, platform, sipstack.Content{}))
 		}

@@ -297,7 +297,7 @@ func TestBackupAndRestore(t *testing.T) {
 		kept, path := b.terminal(0), filepath.Join(t.TempDir(), "users.backup")
 		b.cli("user set --state stunned", mdn(0))
 		before := b.cli("user list --json")
-		contains(b.cli("backup", path), "wrote 3 users and groups")
+		contains(b.cli("backup", path), "wrote 3 users, groups and aircraft")
 		equal(must(os.Stat(path)).Mode().Perm(), 0o600)
 		dropped := b.terminal(1)
 		b.cli("user set --state active --name x", mdn(0))

@@ -1,0 +1,206 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/admin"
+	"trunkgate/internal/sheet"
+)
+
+const (
+	// longImport is the rows from which an import shows its progress.
+	longImport = 5000
+	// mostListed keeps a column that is wrong throughout from filling the screen. --json lists all.
+	mostListed = 100
+)
+
+// A layout is how one kind of record stands in a table.
+type layout[Shown, Edit any] struct {
+	columns []sheet.Column
+	keys    func(cell string) ([]string, error)
+	read    func(*cellReader) Edit
+	// write returns the cells of all the columns but the password, or nil to leave the record out.
+	write func(Shown) []string
+}
+
+func (r records[Shown, Edit, New]) importCommand() *cli.Command {
+	command := commandOn("import", "add and change many from a CSV, TSV, xlsx or JSON file: all of them, or none",
+		&cli.StringFlag{Name: "file", Usage: "the `FILE`, or - for standard input"}, []cli.Flag{
+			&cli.BoolFlag{Name: "dry-run", Usage: "only show what would be added, changed and removed", DisableDefaultText: true},
+			&cli.BoolFlag{Name: "prune", Usage: "remove those that the file does not have", DisableDefaultText: true},
+			&cli.StringFlag{Name: "sheet", Usage: "the `NAME` of the workbook's sheet", DefaultText: "the one with the list"},
+		}, r.importFile)
+	command.ArgsUsage, command.Description = "[FILE]", "Example: trunkgate "+r.noun+" import --dry-run 名单.xlsx"
+	return command
+}
+
+func readLimited(c *cli.Context, path string) ([]byte, error) {
+	from := c.App.Reader
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer func() { _ = file.Close() }()
+		from = file
+	}
+	data, err := io.ReadAll(io.LimitReader(from, sheet.MaxSize+1))
+	if len(data) > sheet.MaxSize {
+		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, sheet.MaxSize>>20)
+	}
+	return data, err
+}
+
+func (r records[Shown, Edit, New]) importFile(c *cli.Context, path string) error {
+	data, err := readLimited(c, path)
+	if err != nil {
+		return err
+	}
+	table, err := sheet.Read(data, c.String("sheet"), r.layout.columns)
+	if err == nil && len(table.Rows) == 0 && c.Bool("prune") {
+		err = errors.New("has no rows, so --prune would remove everything")
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	if len(table.Ignored) > 0 {
+		_, _ = fmt.Fprintf(c.App.ErrWriter, "ignoring the columns %q\n", table.Ignored)
+	}
+	in, reader := gateway.Import[Edit]{Prune: c.Bool("prune")}, cellReader{headings: table.Headings}
+	for _, reader.row = range table.Rows {
+		sound := len(reader.faults)
+		keys, edit := reader.keys(r.layout.columns[0][0], r.layout.keys), r.layout.read(&reader)
+		for i := 0; i < len(keys) && len(reader.faults) == sound; i++ {
+			in.Rows = append(in.Rows, gateway.ImportRow[Edit]{Row: reader.row.Number, Key: keys[i], Edit: edit})
+		}
+		if len(in.Rows) > sheet.MaxRows {
+			return fmt.Errorf("%s: its ranges come to more than the limit of %d rows", path, sheet.MaxRows)
+		}
+	}
+	in.DryRun = c.Bool("dry-run") || len(reader.faults) > 0 // the daemon still adds what only it can find
+	return r.submit(c, in, reader)
+}
+
+func (r records[Shown, Edit, New]) submit(c *cli.Context, in gateway.Import[Edit], reader cellReader) error {
+	client, err := connect(c)
+	if err != nil {
+		return err
+	}
+	stop := showProgress(c.App.ErrWriter, len(in.Rows))
+	done, err := admin.Call[gateway.Imported](c.Context, client, "POST", r.path+"/import", in)
+	if stop(); err != nil {
+		return err
+	}
+	done.Faults = append(done.Faults, reader.faults...)
+	slices.SortStableFunc(done.Faults, func(a, b gateway.ImportFault) int { return a.Row - b.Row })
+	if len(done.Faults) == 0 || c.Bool("json") {
+		err = show(c, done, importRows)
+	}
+	if len(done.Faults) == 0 {
+		return err
+	}
+	report := fmt.Sprintf("nothing was changed, because of %d faults:", len(done.Faults))
+	for _, f := range done.Faults[:min(len(done.Faults), mostListed)] {
+		refusal := gateway.Refusal{Field: cmp.Or(reader.headings[f.Column], f.Column), Value: f.Value, Problem: f.Problem}
+		if report += "\n"; f.Row > 0 {
+			report += fmt.Sprintf("row %d, column ", f.Row)
+		}
+		report += refusal.Error()
+	}
+	if len(done.Faults) > mostListed {
+		report += "\nand more; --json lists them all"
+	}
+	return errors.New(report)
+}
+
+func showProgress(w io.Writer, rows int) (stop func()) {
+	if rows < longImport {
+		return func() {}
+	}
+	stopping, began := make(chan struct{}), time.Now()
+	_, _ = fmt.Fprintf(w, "read %d rows; checking and storing them\n", rows)
+	go func() {
+		for {
+			select {
+			case <-stopping:
+				return
+			case <-time.After(2 * time.Second):
+				_, _ = fmt.Fprintf(w, "still working, after %v\n", time.Since(began).Round(time.Second))
+			}
+		}
+	}()
+	return func() { stopping <- struct{}{} }
+}
+
+func importRows(done gateway.Imported) (rows [][]string) {
+	summary := fmt.Sprintf("%d added, %d changed, %d removed, %d unchanged", len(done.Added), len(done.Changed), len(done.Removed), done.Unchanged)
+	if done.Stored {
+		return line(summary)
+	}
+	for i, keys := range [][]string{done.Added, done.Changed, done.Removed} {
+		verb := []string{"add", "change", "remove"}[i]
+		for _, key := range keys[:min(len(keys), mostListed)] {
+			rows = append(rows, []string{"would " + verb, key})
+		}
+		if len(keys) > mostListed {
+			rows = append(rows, []string{"would " + verb, fmt.Sprintf("%d more; --json lists them all", len(keys)-mostListed)})
+		}
+	}
+	return append(rows, []string{"dry run, so nothing was stored: " + summary})
+}
+
+func (r records[Shown, Edit, New]) exportCommand() *cli.Command {
+	return &cli.Command{
+		Name: "export", Usage: "write them all to a file that import takes; it holds no passwords", ArgsUsage: "[FILE]",
+		Description: "Example: trunkgate " + r.noun + " export 名单.xlsx",
+		Flags:       []cli.Flag{&cli.StringFlag{Name: "format", Usage: "`csv|tsv|xlsx|json`", DefaultText: "by the file's name, else csv"}, jsonFlag()},
+		Action: func(c *cli.Context) error {
+			path := cmp.Or(c.Args().First(), "-")
+			format := cmp.Or(c.String("format"), map[bool]string{true: "json"}[c.Bool("json")], strings.TrimPrefix(filepath.Ext(path), "."), "csv")
+			client, err := connect(c)
+			if err != nil {
+				return err
+			}
+			all, err := admin.Get[[]Shown](c.Context, client, r.path)
+			if err != nil {
+				return err
+			}
+			var file bytes.Buffer
+			if err = sheet.Write(&file, strings.ToLower(format), r.layout.table(all)); err != nil {
+				return misuse(c, err.Error())
+			}
+			if path != "-" {
+				return replaceFile(path, file.Bytes())
+			}
+			_, err = file.WriteTo(c.App.Writer)
+			return err
+		},
+	}
+}
+
+func (l layout[Shown, Edit]) table(all []Shown) [][]string {
+	rows := [][]string{nil}
+	for _, column := range l.columns {
+		if column[0] != "password" {
+			rows[0] = append(rows[0], column[0])
+		}
+	}
+	for _, record := range all {
+		if row := l.write(record); row != nil {
+			rows = append(rows, row)
+		}
+	}
+	return rows
+}
