@@ -46,7 +46,6 @@ func TestAPoCCoreHasOneLegAndNamesItsTalkers(t *testing.T) {
 		voice, control := s.wire(portIn(invite, `m=audio (\d+)`)), s.wire(portIn(invite, `m=application (\d+)`))
 		poc.reply(invite, "200", offer("127.0.0.1", voice, control))
 		poc.expect("ACK")
-		control.expect("\x85")                                // Idle: the leg is up
 		control.sendRaw(octets("80cc0002 11111111 506f4331")) // nobody is named yet
 		equal(control.expect("\x83")[12], 5)
 		equal(len(s.liveCall(shared).Legs), 3)

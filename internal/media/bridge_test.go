@@ -228,6 +228,36 @@ func TestATrunksVoiceWaitsForTheFloorToFollowIt(t *testing.T) {
 	}
 }
 
+func TestFloorMessagesThatOvertakeTheAnswerWaitForIt(t *testing.T) {
+	r := newRig(NVOC, false)
+	send := func(p *party, from netip.AddrPort, at time.Time, texts ...string) {
+		r.pass(0)
+		for _, text := range texts {
+			r.worker.receive(datagram{p.pair.sockets[controlSide], from, []byte(text)}, at)
+		}
+		if r.pass(0); len(p.controls) != 0 {
+			t.Fatalf("%q passed before the answer", p.controls)
+		}
+	}
+	soon, longAgo := r.now.Add(time.Hour), r.now.Add(-time.Hour)
+	eager, hidden := r.open("192.0.2.1:100", nil), r.open("192.0.2.2:31000", nil)
+	imitated, slow := r.open("192.0.2.3:100", nil), r.open("192.0.2.4:100", nil)
+	send(eager, next(eager.address), soon, "request 1", "request 2", "request 3", "request 4", "request 5")
+	send(hidden, next(hidden.address), soon, "request 1")
+	send(imitated, netip.MustParseAddrPort("192.0.2.3:666"), soon, "request 1")
+	send(slow, next(slow.address), longAgo, "request 1")
+	for p, want := range map[*party][]string{
+		eager.start(eager.address, 20*ms):                                 {"request 1", "request 2", "request 3", "request 4"},
+		hidden.start(netip.MustParseAddrPort("198.51.100.5:4000"), 20*ms): {"request 1"},
+		imitated.start(imitated.address, 20*ms):                           nil,
+		slow.start(slow.address, 20*ms):                                   nil,
+	} {
+		if !slices.Equal(p.controls, want) {
+			t.Errorf("%s passed on %q, want %q", p.address, p.controls, want)
+		}
+	}
+}
+
 func TestEncryptedPayloadsPassWhole(t *testing.T) {
 	r := newRig(NVOC, true)
 	talker, listener := r.join("192.0.2.1:100", 20*ms), r.join("192.0.2.2:100", 20*ms)

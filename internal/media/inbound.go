@@ -13,6 +13,8 @@ const (
 	// parkTime is how long a trunk's voice waits for the floor to follow it.
 	parkTime  = 500 * time.Millisecond
 	parkDepth = 32
+	// minControl is the shortest floor message. Anything less is a keep-alive.
+	minControl = 8
 )
 
 // controlLimit bounds the floor messages of one stream.
@@ -23,6 +25,7 @@ type inbound struct {
 	controlBudget rate.Bucket
 	stray         stray
 	parked        []parked
+	early         []early
 
 	// The latest floor message in the RTP stream: what came before it is stale.
 	signalled      bool
@@ -47,7 +50,7 @@ type parked struct {
 }
 
 func (s *Stream) receiveControl(data []byte, now time.Time) {
-	if len(data) >= 8 && s.allowControl(now) { // anything shorter is a keep-alive
+	if len(data) >= minControl && s.allowControl(now) {
 		s.reportSignal(data)
 	}
 }

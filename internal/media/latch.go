@@ -42,7 +42,7 @@ func (s *Stream) admit(d datagram) bool {
 		return false
 	}
 	// A peer's first packet can overtake its answer. Until that comes, the
-	// source is only remembered.
+	// source is only remembered, and a floor message kept (keepEarly).
 	e.latched, e.loose = d.peer, loose
 	s.reportLatch()
 	if configured {

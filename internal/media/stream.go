@@ -194,7 +194,7 @@ func (s *Stream) Configure(peer Peer) {
 	}
 	s.state.Peer = peer
 	s.changed()
-	s.bridge.worker.do(func() { s.configure(peer) })
+	s.bridge.worker.do(func() { s.configure(peer); s.replayEarly(time.Now()) })
 }
 
 // Start says that the peer is ready. What was held for it follows.
@@ -257,6 +257,7 @@ func (s *Stream) Close() {
 			b.setTalker(nil, 0, time.Now())
 		}
 		s.gone = true
+		b.engine.wrongSource.Add(len(s.early))
 		s.leaveRing()
 		s.stopRelaying()
 		b.streams = slices.DeleteFunc(b.streams, func(other *Stream) bool { return other == s })

@@ -115,7 +115,9 @@ func (w *worker) receive(d datagram, now time.Time) {
 	w.engine.received.Inc()
 	switch s := d.socket.streams[d.peer.Addr()]; {
 	case s == nil || !s.admit(d):
-		w.engine.wrongSource.Inc()
+		if s == nil || !s.keepEarly(d, now) {
+			w.engine.wrongSource.Inc()
+		}
 	case len(d.data) > maxDatagram:
 		w.engine.malformed.Inc()
 	case s.config.Relay != 0:
