@@ -4,13 +4,11 @@ package epoc
 
 import (
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"net"
 	"net/netip"
-	"syscall"
 	"time"
 
 	"trunkgate/gateway"
@@ -110,7 +108,7 @@ func Start(config Config) (*Adapter, error) {
 }
 
 func (a *Adapter) listenSIP() error {
-	udp, tcp, err := listen(a.config.Listen)
+	udp, tcp, err := sipstack.ListenBoth(a.config.Listen)
 	if err == nil {
 		a.addresses["listen"] = a.public(tcp.Addr())
 		a.stack.ServeUDP(udp)
@@ -131,30 +129,10 @@ func (a *Adapter) listenTLS() error {
 	return err
 }
 
-// listen opens UDP and TCP on one port. With port 0 it looks for one that is free for both.
-func listen(address netip.AddrPort) (*net.UDPConn, net.Listener, error) {
-	for tries := 0; ; tries++ {
-		udp, err := sipstack.ListenUDP(address)
-		if err != nil {
-			return nil, nil, err
-		}
-		tcp, err := net.Listen("tcp", udp.LocalAddr().String())
-		if err == nil {
-			return udp, tcp, nil
-		}
-		if _ = udp.Close(); address.Port() != 0 || tries == 20 || !errors.Is(err, syscall.EADDRINUSE) {
-			return nil, nil, err
-		}
-	}
-}
-
 func (a *Adapter) public(bound net.Addr) netip.AddrPort {
-	address := netip.MustParseAddrPort(bound.String())
-	switch {
-	case a.config.Advertise.IsValid():
+	address := sipstack.Reachable(bound, a.config.MediaPublic)
+	if a.config.Advertise.IsValid() {
 		return netip.AddrPortFrom(a.config.Advertise, address.Port())
-	case address.Addr().IsUnspecified():
-		return netip.AddrPortFrom(a.config.MediaPublic, address.Port())
 	}
 	return address
 }

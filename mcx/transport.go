@@ -21,20 +21,7 @@ const (
 )
 
 func (a *Adapter) listen() error {
-	var packets *net.UDPConn
-	var stream net.Listener
-	var err error
-	for range 20 { // a port of the system's choosing may be free for UDP only
-		if packets, err = sipstack.ListenUDP(a.config.Listen); err != nil {
-			break
-		}
-		if stream, err = net.Listen("tcp", packets.LocalAddr().String()); err == nil {
-			break
-		}
-		if _ = packets.Close(); a.config.Listen.Port() != 0 {
-			break
-		}
-	}
+	packets, stream, err := sipstack.ListenBoth(a.config.Listen)
 	if err != nil {
 		return fmt.Errorf("mcx.listen: %w", err)
 	}
@@ -52,11 +39,7 @@ func (a *Adapter) listen() error {
 }
 
 func (a *Adapter) public(local net.Addr) netip.AddrPort {
-	address := netip.MustParseAddrPort(local.String())
-	if address.Addr().IsUnspecified() {
-		return netip.AddrPortFrom(a.config.MediaPublic, address.Port())
-	}
-	return address
+	return sipstack.Reachable(local, a.config.MediaPublic)
 }
 
 func (a *Adapter) local(transport string) netip.AddrPort {

@@ -83,13 +83,10 @@ func Start(config Config) (*Adapter, error) {
 		return nil, fmt.Errorf("pdt.listen: %w", err)
 	}
 	a := &Adapter{
-		config: config, local: netip.MustParseAddrPort(conn.LocalAddr().String()),
+		config: config, local: sipstack.Reachable(conn.LocalAddr(), config.MediaPublic),
 		byAddress: map[netip.AddrPort]*core{}, byArea: map[int]*core{},
 		badFloor:      config.Counters.Counter("pdt_dropped_bad_floor"),
 		floorTimeouts: config.Counters.Counter("pdt_floor_timeouts"),
-	}
-	if a.local.Addr().IsUnspecified() {
-		a.local = netip.AddrPortFrom(config.MediaPublic, a.local.Port())
 	}
 	for _, settings := range config.Cores {
 		c := newCore(a, settings)

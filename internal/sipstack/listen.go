@@ -1,0 +1,35 @@
+package sipstack
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"syscall"
+)
+
+// ListenBoth opens UDP and TCP on one port. With port 0 it looks for one that is free for both.
+func ListenBoth(address netip.AddrPort) (*net.UDPConn, net.Listener, error) {
+	for tries := 0; ; tries++ {
+		udp, err := ListenUDP(address)
+		if err != nil {
+			return nil, nil, err
+		}
+		tcp, err := net.Listen("tcp", udp.LocalAddr().String())
+		if err == nil {
+			return udp, tcp, nil
+		}
+		if _ = udp.Close(); address.Port() != 0 || tries == 20 || !errors.Is(err, syscall.EADDRINUSE) {
+			return nil, nil, err
+		}
+	}
+}
+
+// Reachable returns the address that peers are told for a socket: its own, or
+// host with its port if it is bound to every address.
+func Reachable(bound net.Addr, host netip.Addr) netip.AddrPort {
+	address := netip.MustParseAddrPort(bound.String())
+	if address.Addr().IsUnspecified() {
+		return netip.AddrPortFrom(host, address.Port())
+	}
+	return address
+}
