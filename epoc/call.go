@@ -13,6 +13,7 @@ import (
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
 )
 
@@ -43,7 +44,8 @@ func (l *leg) streamConfig() media.StreamConfig {
 // invited takes a terminal's INVITE, which starts a call (9.2.4.1) or joins one (9.2.4.4).
 func (a *Adapter) invited(in *sipstack.Incoming, reg gateway.Registration) {
 	ext := extensionOf(in.Request)
-	group, known := a.gw.Directory.Group(cmp.Or(in.Recipient.User, in.To().Address.User))
+	dialled := cmp.Or(in.Recipient.User, in.To().Address.User)
+	group, known := a.gw.Directory.Group(dialled)
 	offer, err := pocsdp.Decode(in.Body())
 	callType, typed := ext.Int("CallType")
 	var admitted *gateway.Leg
@@ -66,6 +68,7 @@ func (a *Adapter) invited(in *sipstack.Incoming, reg gateway.Registration) {
 		})
 	}
 	if admitted == nil {
+		a.gw.RecordRefusal(record.Record{Type: record.Group, From: record.Party{Number: reg.MDN}, Group: dialled, Emergency: traitsOf(ext).Emergency}, cause)
 		in.Respond(explain("pttCall", cause))
 		return
 	}

@@ -15,6 +15,7 @@ import (
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/tap"
 )
 
 // Settings is the epoc section of the configuration.
@@ -55,6 +56,7 @@ type Config struct {
 	Loop     *loop.Loop
 	Log      *slog.Logger
 	Counters *counter.Set
+	Tap      *tap.Ring
 	Gate     func() bool // whether this box may still send
 }
 
@@ -84,7 +86,7 @@ func Start(config Config) (*Adapter, error) {
 	}
 	dialect := &sipstack.Dialect{T1: config.T1}
 	a.stack = sipstack.New(sipstack.Config{
-		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate,
+		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
 		Via: func(transport string) (string, int) {
 			return a.addressFor(transport).Addr().String(), int(a.addressFor(transport).Port())
 		},

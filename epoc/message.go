@@ -30,7 +30,8 @@ func (a *Adapter) message(in *sipstack.Incoming, reg gateway.Registration) {
 	sealed, _ := ext.Int("e2ee")
 	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed == 1, a.readText)
 	var known bool
-	m.To, m.ToGroup, known = a.gw.Directory.Recipient(cmp.Or(in.Recipient.User, in.To().Address.User))
+	dialled := cmp.Or(in.Recipient.User, in.To().Address.User)
+	m.To, m.ToGroup, known = a.gw.Directory.Recipient(dialled)
 	switch kind, typed := ext.Int("MessageType"); {
 	case cause != gateway.Done:
 	case typed && kind == 1 && !m.ToGroup:
@@ -48,6 +49,8 @@ func (a *Adapter) message(in *sipstack.Incoming, reg gateway.Registration) {
 		})
 		return
 	}
+	m.To.Number = dialled
+	a.gw.RefuseMessage(m, cause)
 	in.Respond(explain("pttMessage", cause))
 }
 

@@ -8,6 +8,7 @@ import (
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
+	"trunkgate/internal/record"
 )
 
 const maxCalls = 20_000
@@ -32,6 +33,10 @@ type Call struct {
 	Target Party `json:"target,omitzero"`
 	// Caller started the call, or last made it an emergency.
 	Caller Party `json:"caller"`
+	// Opener started it, and is set once that is no longer Caller.
+	Opener       Party        `json:"opener,omitzero"`
+	WasEmergency bool         `json:"was_emergency,omitempty"`
+	Tally        record.Tally `json:"tally,omitzero"`
 	Traits
 	Priority int         `json:"priority"`
 	Codec    media.Codec `json:"codec"`
@@ -62,6 +67,7 @@ type call struct {
 	g       *Gateway
 	bridge  *media.Bridge
 	legs    []*Leg
+	left    []record.Leg
 	home    GroupHome // nil for a local group
 	trunk   *Leg      // to the home
 	over    bool
@@ -176,7 +182,7 @@ func (c *call) end(ending Ending) {
 	for _, l := range slices.Clone(c.legs) {
 		l.release(ending)
 	}
-	if c.Listening() {
+	if c.g.RecordCall(&c.Call, c.left, ending); c.Listening() {
 		c.g.Audit(listeningAction, c.Caller.Number, c.Target.Number, "ended: "+string(ending.Cause), nil)
 	}
 	c.g.log.Info("call ended", "call", c.ID, "group", c.Group.GDN, "cause", ending.Cause, "side", ending.Side,

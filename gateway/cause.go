@@ -1,5 +1,7 @@
 package gateway
 
+import "slices"
+
 // Cause says why something ended or was refused. Each adapter has one table
 // from these to its own codes.
 type Cause string
@@ -46,6 +48,22 @@ const (
 	// CauseUnconfirmed is a message that a peer has taken without saying that it arrived.
 	CauseUnconfirmed Cause = "unconfirmed"
 )
+
+// Causes lists the names of them all.
+func Causes() (names []string) {
+	for _, cause := range []Cause{
+		CauseTooLarge, CauseBadText, CauseOutOfSequence, CauseTooManyGroups, CauseGroupRefused, CauseNormal, CauseReleased,
+		CauseForced, CauseCancelled, CauseInactive, CausePreEmpted, CauseShutdown, CauseAbnormal, CauseNetwork,
+		CauseCongestion, CauseNoResources, CauseNoAnswer, CauseBusy, CauseOffline, CauseAuthentication, CauseUnknownUser,
+		CauseUnknownGroup, CauseUnknownCalled, CauseNotMember, CauseNotPermitted, CauseNotSubscribed, CauseNoPreEmption, CauseBarred,
+		CauseUnsupported, CauseBadMedia, CauseCallType, CauseMalformed, CauseConflict, CauseDeregistered, CauseRegisterAgain,
+		CauseUnconfirmed,
+	} {
+		names = append(names, string(cause))
+	}
+	slices.Sort(names)
+	return names
+}
 
 // Side is who is responsible for an ending.
 type Side string

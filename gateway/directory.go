@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+
+	"trunkgate/internal/audit"
 )
 
 // The store's tables. Their records are the JSON of User and Group, and are
@@ -111,6 +113,7 @@ type Directory struct {
 	store Store
 	plan  Plan
 	realm string
+	audit *audit.Log
 	core  atomic.Pointer[Gateway] // nil on a box that is not active
 
 	// editing is held from an edit's checks to its commit.
@@ -133,8 +136,8 @@ type update struct {
 
 // NewDirectory returns the directory in a store. Passwords set from now on are
 // hashed with that realm.
-func NewDirectory(store Store, plan Plan, realm string) (*Directory, error) {
-	d := &Directory{store: store, plan: plan, realm: realm, editing: make(chan struct{}, 1), index: newIndex(), imposed: map[string]State{}}
+func NewDirectory(store Store, plan Plan, realm string, log *audit.Log) (*Directory, error) {
+	d := &Directory{store: store, plan: plan, realm: realm, audit: log, editing: make(chan struct{}, 1), index: newIndex(), imposed: map[string]State{}}
 	return d, store.Follow(d.apply)
 }
 

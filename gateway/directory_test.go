@@ -5,19 +5,34 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"log/slog"
 	"os"
 	"reflect"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
+	"trunkgate/internal/audit"
+	"trunkgate/internal/counter"
+	"trunkgate/internal/journal"
 	"trunkgate/pdt/numbering"
 )
 
 func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.seed", "1")
-	os.Exit(m.Run())
+	dir, err := os.MkdirTemp("", "trunkgate-audit-")
+	if err == nil {
+		auditLog, err = journal.Open[audit.Entry](journal.Config{Name: "audit", DataDir: dir, Log: slog.Default(), Counters: &counter.Set{}, Limits: journal.Limits{Keep: time.Hour, MaxBytes: 1 << 30}})
+	}
+	if err != nil {
+		panic(err)
+	}
+	defer func() { auditLog.Close(); _ = os.RemoveAll(dir) }()
+	m.Run()
 }
+
+var auditLog *audit.Log
 
 type memoryStore struct {
 	log   []Change
@@ -39,7 +54,7 @@ func (s *memoryStore) Follow(apply func([]Change, bool) error) error {
 
 func directoryOf(log []Change) (*Directory, *memoryStore) {
 	store := &memoryStore{log: log}
-	d, err := NewDirectory(store, numbering.Plan{}, "realm")
+	d, err := NewDirectory(store, numbering.Plan{}, "realm", auditLog)
 	if err != nil {
 		panic(err)
 	}

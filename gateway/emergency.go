@@ -1,6 +1,10 @@
 package gateway
 
-import "trunkgate/internal/floor"
+import (
+	"cmp"
+
+	"trunkgate/internal/floor"
+)
 
 // A Regrader is a Session whose peer is told when a call's emergency or peril begins or ends.
 type Regrader interface{ Regraded() }
@@ -11,6 +15,7 @@ func (c *call) raiseEmergency(by Party) {
 	if c.Emergency {
 		return
 	}
+	c.Opener = cmp.Or(c.Opener, c.Caller)
 	c.Caller, c.Priority, c.Declined = by, floor.Emergency, nil
 	c.Emergency, c.Peril, c.Broadcast, c.Floor.Only = true, false, false, ""
 	c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
@@ -20,6 +25,7 @@ func (c *call) raiseEmergency(by Party) {
 
 func (c *call) raisePeril(by Party) {
 	if !c.Emergency && !c.Peril {
+		c.Opener = cmp.Or(c.Opener, c.Caller)
 		c.Caller, c.Priority, c.Peril, c.Broadcast, c.Floor.Only = by, max(c.Priority, floor.PreEmptive), true, false, ""
 		c.g.log.Warn("call raised to imminent peril", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
 		c.regrade()
@@ -62,6 +68,7 @@ func (l *Leg) Calm(by Party, emergency bool) Cause {
 	case l != c.trunk && by.key() != c.Caller.key() && user.Priority < floor.PreEmptive:
 		return CauseNotPermitted
 	}
+	c.WasEmergency = c.WasEmergency || c.Emergency
 	c.Emergency, c.Peril, c.Priority = false, false, defaultPriority
 	for _, other := range c.legs {
 		other.Declarer, other.Imperilled = "", ""

@@ -12,12 +12,12 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"trunkgate/internal/audit"
 	"trunkgate/internal/counter"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
 	"trunkgate/internal/rate"
+	"trunkgate/internal/record"
 )
 
 // Config is what the core is built from.
@@ -28,8 +28,10 @@ type Config struct {
 	Media     *media.Engine
 	Directory *Directory
 	Timers    floor.Timers
-	Audit     *audit.Log
-	Listening Listening
+	Records   *record.Log
+	// MessageText says whether records hold it.
+	MessageText bool
+	Listening   Listening
 }
 
 // Gateway is the core.
@@ -51,6 +53,7 @@ type Gateway struct {
 	byContact     map[contactKey]map[string]bool
 	attempts      map[attemptKey]*attempt
 	attemptRate   rate.Table[attemptKey]
+	refusals      rate.Table[string]
 	enrolQueue    []*registration
 	departed      map[string]User        // left while their home could not be told
 	unsaved       map[string]*loop.Timer // stuns and kills that wait for the store
@@ -71,6 +74,7 @@ type Gateway struct {
 
 	callsStarted, callsRefused, legsFailed, registered, refused, throttled             *counter.Counter
 	messagesDelivered, messagesFailed, copiesFailed, choresFailed, messagesUnconfirmed *counter.Counter
+	unrecorded                                                                         *counter.Counter
 }
 
 // New returns a core that enforces the directory until it is closed. A
@@ -84,6 +88,7 @@ func New(config Config) *Gateway {
 		byContact:     map[contactKey]map[string]bool{},
 		attempts:      map[attemptKey]*attempt{},
 		attemptRate:   rate.Table[attemptKey]{Limit: rate.Limit{Every: time.Second, Burst: 20}, Size: maxAttempts},
+		refusals:      rate.Table[string]{Limit: refusalLimit, Size: maxAttempts},
 		departed:      map[string]User{},
 		unsaved:       map[string]*loop.Timer{},
 		reviving:      map[string]bool{},
@@ -106,6 +111,7 @@ func New(config Config) *Gateway {
 		messagesFailed:      count("messages_failed"),
 		messagesUnconfirmed: count("messages_unconfirmed"),
 		copiesFailed:        count("message_copies_failed"),
+		unrecorded:          count("records_skipped"),
 		choresFailed:        count("store_failures"),
 	}
 	go g.runChores()
@@ -114,6 +120,14 @@ func New(config Config) *Gateway {
 	g.Directory.core.Store(g)
 	return g
 }
+
+// Tune takes the settings that can change while it runs. Calls keep the timers that they began with.
+func (g *Gateway) Tune(timers floor.Timers, listening Listening, messageText bool) {
+	g.config.Timers, g.config.Listening, g.config.MessageText = timers, listening, messageText
+}
+
+// Inactivity is how long a new call may go without a talker.
+func (g *Gateway) Inactivity() time.Duration { return g.config.Timers.Inactivity }
 
 // SetAccess names the adapter that serves terminals. Call it before any traffic.
 func (g *Gateway) SetAccess(access Access) { g.access = access }
@@ -128,10 +142,10 @@ func (g *Gateway) Stop() {
 		c.end(Ending{CauseShutdown, SideGateway})
 	}
 	for _, l := range g.links {
-		l.end(CauseShutdown)
+		l.end(Ending{CauseShutdown, SideGateway})
 	}
 	for _, c := range g.foreignCalls() {
-		g.partners.Release(c.ID, CauseShutdown)
+		g.partners.Release(c.ID, Ending{CauseShutdown, SideGateway})
 	}
 	for mdn := range g.registrations {
 		g.Kick(mdn, CauseRegisterAgain)

@@ -140,7 +140,7 @@ func runImport[Edit any](ctx context.Context, d *Directory, in Import[Edit], x i
 		if done.Stored = true; len(changes) == 0 {
 			return nil
 		}
-		return d.store.Commit(ctx, changes)
+		return d.commit(ctx, changes)
 	})
 	return done, err
 }

@@ -8,6 +8,7 @@ import (
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
+	"trunkgate/internal/tap"
 )
 
 // setupTime is how long a leg may take to come up.
@@ -123,6 +124,8 @@ func (l *Leg) Stream() *media.Stream { return l.stream }
 
 // Open gives a leg its session and its media: the media that it had, if it is being resumed.
 func (l *Leg) Open(session Session, config media.StreamConfig) (err error) {
+	party := l.user()
+	config.Leg = &tap.Leg{Call: l.CallID, Group: l.call.Group.GDN, Number: party.Number, URI: party.MCID, Via: l.via()}
 	if l.session, config.Changed = session, l.changed; l.Media.Port != 0 {
 		l.stream, err = l.call.bridge.Resume(config, l.Media)
 	} else {
@@ -167,7 +170,7 @@ func (l *Leg) ReleaseCall(cause Cause) {
 	if l.Follows {
 		l.Ended(cause)
 	} else if !l.gone {
-		l.detach()
+		l.detach(Ending{cause, l.side()})
 		l.call.end(Ending{cause, l.side()})
 	}
 }
@@ -193,13 +196,14 @@ func (l *Leg) release(ending Ending) {
 // replace ends a leg whose peer has another now.
 func (l *Leg) replace() {
 	l.session.Release(CauseNormal)
-	if l.detach(); l.Home == "" || l.Follows {
+	if l.detach(Ending{CauseNormal, l.side()}); l.Home == "" || l.Follows {
 		l.call.act(l.call.Floor.Leave(l.ID, l.call.g.loop.Now()))
 	}
 }
 
-func (l *Leg) detach() {
+func (l *Leg) detach(ending Ending) {
 	c := l.call
+	c.left = c.Tally.Leave(c.left, l.recorded(ending))
 	l.gone = true
 	l.changed()
 	l.timer.Stop()
@@ -218,7 +222,7 @@ func (l *Leg) depart(ending Ending) {
 		return
 	}
 	c, g := l.call, l.call.g
-	if l.detach(); ending.Cause == CauseBadMedia && l.Phase == LegInviting && l.Peer == "" && !c.converts(c.Codec, media.NVOC) {
+	if l.detach(ending); ending.Cause == CauseBadMedia && l.Phase == LegInviting && l.Peer == "" && !c.converts(c.Codec, media.NVOC) {
 		c.lackCodec([]media.Codec{media.NVOC})
 	}
 	switch {

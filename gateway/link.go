@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trunkgate/internal/loop"
+	"trunkgate/internal/record"
 )
 
 const quietAlarm = "link_quiet"
@@ -66,6 +67,7 @@ type Link struct {
 	tunnel   Tunnel
 	release  func(Cause)
 	timer    *loop.Timer
+	resumed  bool
 }
 
 // SetTunnels names the adapter for command links, and how long one may be quiet. Call it before any traffic.
@@ -87,13 +89,13 @@ func (g *Gateway) OpenLink(state LinkState, release func(Cause)) (*Link, Cause) 
 	case aircraft.Platform != state.Platform:
 		return nil, CauseNotPermitted
 	}
-	l := &Link{LinkState: state, g: g, aircraft: aircraft, release: release}
+	l := &Link{LinkState: state, g: g, aircraft: aircraft, release: release, resumed: state.ID != 0}
 	if l.tunnel, err = g.tunnels.Open(state, aircraft); err != nil {
 		g.log.Warn("cannot open a command link", "aircraft", state.Aircraft, "error", err)
 		return nil, CauseNoResources
 	}
 	if old := g.links[state.Aircraft]; old != nil {
-		old.end(CauseNormal)
+		old.end(Ending{CauseNormal, SidePeer})
 	}
 	if g.UsedCallID(l.ID); l.ID == 0 {
 		l.ID, l.Started = g.NewCallID(), g.loop.Now()
@@ -125,22 +127,29 @@ func (l *Link) listen() {
 }
 
 // Ended reports that the far side has ended the link, or lost it.
-func (l *Link) Ended(cause Cause) {
+func (l *Link) Ended(cause Cause) { l.close(Ending{cause, SidePeer}) }
+
+func (l *Link) close(ending Ending) {
 	g := l.g
 	if g.links[l.Aircraft] != l {
 		return
 	}
 	delete(g.links, l.Aircraft)
 	l.timer.Stop()
+	traffic := l.tunnel.Traffic()
 	l.tunnel.Close()
+	g.record(record.Record{
+		ID: l.ID, Type: record.Link, Started: l.Started, From: record.Party{MCID: l.Aircraft}, To: record.Party{MCID: l.Platform}, Connected: true,
+		Tally: record.Tally{Packets: record.Packets{Received: traffic.Up.Packets, Sent: traffic.Down.Packets}, TakenOver: l.resumed},
+	}, ending)
 	g.Clear(quietAlarm, l.Aircraft)
 	g.WantBearer(l.bearerKey(), Bearer{})
-	g.log.Info("command link down", "link", l.ID, "aircraft", l.Aircraft, "cause", cause)
+	g.log.Info("command link down", "link", l.ID, "aircraft", l.Aircraft, "cause", ending.Cause)
 }
 
-func (l *Link) end(cause Cause) {
-	l.release(cause)
-	l.Ended(cause)
+func (l *Link) end(ending Ending) {
+	l.release(ending.Cause)
+	l.close(ending)
 }
 
 func (l *Link) bearerKey() string { return "link " + strconv.Itoa(int(l.ID)) }
@@ -164,7 +173,7 @@ func (g *Gateway) enforceFleet() {
 	for id, l := range g.links {
 		switch now, err := g.Directory.Aircraft(id); {
 		case err != nil, now.Platform != l.Platform, !slices.Equal(now.Networks, l.aircraft.Networks):
-			l.end(CauseForced)
+			l.end(Ending{CauseForced, SideOperator})
 		case now.UEAddress != l.aircraft.UEAddress:
 			l.aircraft = now
 			l.wantBearer()
@@ -193,7 +202,7 @@ func (g *Gateway) Links() []LiveLink {
 func (g *Gateway) ReleaseLink(name string) error {
 	for id, l := range g.links {
 		if id == CanonicalURI(name) || strconv.Itoa(int(l.ID)) == name {
-			l.end(CauseForced)
+			l.end(Ending{CauseForced, SideOperator})
 			return nil
 		}
 	}

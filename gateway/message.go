@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"crypto/rand"
+	"strconv"
 	"time"
 
 	"trunkgate/internal/rate"
@@ -70,69 +71,91 @@ func (g *Gateway) SendFromTerminal(m Message, done func(Delivery)) {
 	if m.ToGroup {
 		cost += g.Directory.memberCount(m.To.Number) / 25
 	}
+	var cause Cause
 	switch {
 	case r == nil:
-		g.concluding(done)(Delivery{Cause: CauseRegisterAgain})
+		cause = CauseRegisterAgain
 	case r.user.State != Active:
-		g.concluding(done)(Delivery{Cause: CauseBarred})
+		cause = CauseBarred
 	case m.ToGroup && !r.user.InGroup(m.To.Number):
-		g.concluding(done)(Delivery{Cause: CauseNotMember})
+		cause = CauseNotMember
 	case !r.messages.Take(messageLimit, cost, g.loop.Now()):
-		g.concluding(done)(Delivery{Cause: CauseCongestion})
+		cause = CauseCongestion
 	default:
 		m.From = r.user.party()
 		g.Send(m, nil, done)
+		return
 	}
+	g.RefuseMessage(m, cause)
+	done(Delivery{Cause: cause})
+}
+
+// RefuseMessage counts and records one that is not given to Send.
+func (g *Gateway) RefuseMessage(m Message, cause Cause) {
+	g.messagesFailed.Inc()
+	g.RecordRefusal(m.recorded(), cause)
 }
 
 // Send routes a message that came from a home, or from this side if that is
 // nil. It calls done once, perhaps at once.
 func (g *Gateway) Send(m Message, from GroupHome, done func(Delivery)) {
 	_, _ = rand.Read(m.ID[:]) // never fails
-	if done = g.concluding(done); m.ToGroup {
-		g.sendToGroup(m, from, done)
+	sent := g.loop.Now()
+	conclude := func(d Delivery, side Side) {
+		g.ConcludeMessage(m, sent, Ending{d.Cause, side})
+		done(d)
+	}
+	if m.ToGroup {
+		g.sendToGroup(m, from, conclude)
 		return
 	}
-	relay := func(cause Cause) { done(Delivery{Cause: cause}) }
+	by := func(side Side) func(Cause) { return func(cause Cause) { conclude(Delivery{Cause: cause}, side) } }
 	user, known := g.Directory.User(m.To.Number)
 	r, home := g.registrations[m.To.Number], g.router.Home(m.To.Number, m.To.Address)
 	switch guest, isGuest := g.guestAt(user); {
 	case user.State != Active:
-		relay(CauseBarred)
+		by(SideGateway)(CauseBarred)
 	case r == nil && isGuest && guest.Peer != m.Peer:
-		g.partners.Deliver(guest, m, relay)
+		g.partners.Deliver(guest, m, by(SidePeer))
 	case m.Textless:
-		relay(CauseUnsupported)
+		by(SideGateway)(CauseUnsupported)
 	case r != nil:
-		g.access.Deliver(r.Registration, m, relay)
+		g.access.Deliver(r.Registration, m, by(SideTerminal))
 	case home != nil && from == nil && home.Reachable(): // a radio, or a dual-mode terminal on that side
-		home.Deliver(m, relay)
+		home.Deliver(m, by(SideHome))
 	case home != nil && from == nil:
-		relay(CauseNetwork)
+		by(SideHome)(CauseNetwork)
 	case known:
-		relay(CauseOffline)
+		by(SideTerminal)(CauseOffline)
 	default:
-		relay(CauseUnknownCalled)
+		by(SideGateway)(CauseUnknownCalled)
 	}
 }
 
-func (g *Gateway) concluding(done func(Delivery)) func(Delivery) {
-	return func(d Delivery) {
-		switch d.Cause {
-		case Done:
-			g.messagesDelivered.Inc()
-		case CauseUnconfirmed:
-			g.messagesUnconfirmed.Inc()
-		default:
-			g.messagesFailed.Inc()
-		}
-		done(d)
+// ConcludeMessage counts and records what became of one. Send does that for its own.
+func (g *Gateway) ConcludeMessage(m Message, sent time.Time, ending Ending) {
+	r := m.recorded()
+	switch ending.Cause {
+	case Done:
+		g.messagesDelivered.Inc()
+		r.Connected = true
+	case CauseUnconfirmed:
+		g.messagesUnconfirmed.Inc()
+	default:
+		g.messagesFailed.Inc()
 	}
+	if r.Started, r.Text = sent, m.Text; m.IsStatus {
+		r.Text = strconv.Itoa(int(m.Status))
+	}
+	if !g.config.MessageText || m.Sealed != nil {
+		r.Text = ""
+	}
+	g.record(r, ending)
 }
 
 // sendToGroup asks the group's home first, so that a refusal means that nobody
 // got the message and sending it again doubles nothing.
-func (g *Gateway) sendToGroup(m Message, from GroupHome, done func(Delivery)) {
+func (g *Gateway) sendToGroup(m Message, from GroupHome, done func(Delivery, Side)) {
 	group, _ := g.Directory.Group(m.To.Number)
 	home, radios := g.homeOfGroup(group), g.followerOf(group)
 	if from != nil && from == radios {
@@ -140,12 +163,12 @@ func (g *Gateway) sendToGroup(m Message, from GroupHome, done func(Delivery)) {
 	}
 	withoutHome := func() {
 		g.sendToMembers(m, group, radios, func(cause Cause) {
-			done(Delivery{cause, cause == Done && from == nil && home != nil && group.Home == homePDT})
+			done(Delivery{cause, cause == Done && from == nil && home != nil && group.Home == homePDT}, SideTerminal)
 		})
 	}
 	switch {
 	case from != nil && from != home:
-		done(Delivery{Cause: CauseUnknownGroup})
+		done(Delivery{Cause: CauseUnknownGroup}, SideGateway)
 	case from != nil, home == nil, !home.Reachable(), m.Textless && group.Home == homePDT, m.Sealed != nil && group.Home != homePDT:
 		withoutHome()
 	default:
@@ -154,7 +177,7 @@ func (g *Gateway) sendToGroup(m Message, from GroupHome, done func(Delivery)) {
 				withoutHome()
 				return
 			}
-			if done(Delivery{Cause: cause}); cause == Done {
+			if done(Delivery{Cause: cause}, SideHome); cause == Done {
 				g.sendToMembers(m, group, radios, func(Cause) {})
 			}
 		})

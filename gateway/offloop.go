@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"time"
-
-	"trunkgate/internal/audit"
 )
 
 const (
@@ -56,15 +54,4 @@ func (g *Gateway) Close() {
 	g.replica.close()
 	close(g.chores)
 	<-g.choresDone
-}
-
-// Audit records an act. done, if not nil, is told whether the record is on disk.
-func (g *Gateway) Audit(action, by, target, outcome string, done func(recorded bool)) {
-	entry := audit.Entry{Time: g.loop.Now(), Action: action, By: by, Target: target, Outcome: outcome}
-	g.log.Warn("audit", "action", action, "by", by, "target", target, "outcome", outcome)
-	g.offLoop(func(context.Context) error { return g.config.Audit.Append(entry) }, func(err error) {
-		if done != nil {
-			done(err == nil)
-		}
-	})
 }

@@ -37,7 +37,7 @@ func (g *Gateway) ReleaseCall(name string) error {
 	}
 	foreign, err := g.FindCall(name)
 	if err == nil {
-		g.partners.Release(foreign.ID, CauseForced)
+		g.partners.Release(foreign.ID, Ending{CauseForced, SideOperator})
 	}
 	return err
 }

@@ -31,7 +31,7 @@ type Partners interface {
 
 	// Calls lists those that the adapter runs by itself, and Release ends one.
 	Calls() []Call
-	Release(call uint32, cause Cause)
+	Release(call uint32, ending Ending)
 }
 
 // A Guest is a peer's user, under the number that it is mapped to. One that is

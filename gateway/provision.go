@@ -59,7 +59,7 @@ func (d *Directory) edit(ctx context.Context, plan func() ([]Change, error)) err
 		if err != nil {
 			return err
 		}
-		return d.store.Commit(ctx, changes)
+		return d.commit(ctx, changes)
 	})
 }
 

@@ -104,7 +104,7 @@ func (g *Gateway) restoreRegistration(reg Registration) User {
 
 func (g *Gateway) restoreCall(state Call, legs []LegState, register func(mdn string) *registration) *call {
 	c := &call{Call: state, g: g, bridge: g.config.Media.BridgeIn(state.Lane), home: g.homeOfGroup(state.Group)}
-	if c.Listening() {
+	if c.Tally.TakenOver = true; c.Listening() {
 		c.home = g.router.Home(c.Target.Number, c.Target.Address)
 	}
 	g.calls[c.key()], g.lastCall = c, max(g.lastCall, c.ID)

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"trunkgate/internal/floor"
+	"trunkgate/internal/record"
 )
 
 func (p Party) on(l *Leg) floor.Talker {
@@ -81,6 +82,7 @@ func (c *call) act(actions []floor.Action) {
 			c.end(Ending{CauseInactive, SideGateway})
 		case a.Kind == floor.Shut:
 			c.bridge.SetTalker(nil, 0)
+			c.Tally.Talk(c.g.loop.Now())
 		case a.Kind == floor.Open:
 			c.open(a.Talker)
 		case a.To != 0:
@@ -117,6 +119,7 @@ func (c *call) open(talker floor.Talker) {
 	if l := c.leg(talker.Leg); l != nil {
 		c.HomeInvolved = c.HomeInvolved || l == c.trunk
 		c.bridge.SetTalker(l.stream, talker.Address)
+		c.Tally.Talk(c.g.loop.Now(), record.Party{Number: talker.Number, MCID: talker.URI})
 		c.g.log.Debug("talking", "call", c.ID, "talker", talker.Number)
 	}
 }

@@ -197,15 +197,24 @@ func (n *Node) Listener() net.Listener {
 
 // DialActive connects to the active box's Listener.
 func (n *Node) DialActive(ctx context.Context) (net.Conn, error) {
+	return n.dial(ctx, func(p *peer) bool { return p.state.Serving })
+}
+
+// DialMember connects to another member's Listener, if that is in touch.
+func (n *Node) DialMember(ctx context.Context, name string) (net.Conn, error) {
+	return n.dial(ctx, func(p *peer) bool { return p.Name == name })
+}
+
+func (n *Node) dial(ctx context.Context, wanted func(*peer) bool) (net.Conn, error) {
 	c := n.cluster
 	if c == nil {
 		return nil, errNotActive
 	}
 	c.mu.Lock()
-	p := c.peerWhere(func(p *peer) bool { return p.state.Serving })
+	p := c.peerWhere(wanted)
 	c.mu.Unlock()
 	if p == nil {
-		return nil, errors.New("no box is active, or it cannot be reached from here; see `ha status`")
+		return nil, errors.New("no such member is in touch")
 	}
 	ctx, cancel := context.WithTimeout(ctx, handshakeTime)
 	defer cancel()

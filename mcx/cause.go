@@ -76,9 +76,24 @@ func (a *Adapter) parting(cause gateway.Cause, refusing bool) (int, sipstack.Con
 	return status, content
 }
 
-func (r request) refuse(cause gateway.Cause) { r.answer(verdictOn(cause)) }
+func (r request) refuse(cause gateway.Cause) { r.decline(verdictOn(cause), cause) }
+
+// conclude answers a message that the core has had, and so recorded.
+func (r request) conclude(cause gateway.Cause) { r.respond(verdictOn(cause)) }
 
 func (r request) answer(v verdict) {
+	cause := map[verdict]gateway.Cause{notAffiliated: gateway.CauseNotMember, noPrivateCalls: gateway.CauseUnsupported, loopDetected: gateway.CauseConflict}[v]
+	r.decline(v, cmp.Or(cause, annexc.FromStatus(v.status)))
+}
+
+func (r request) decline(v verdict, cause gateway.Cause) {
+	if v.status >= 300 {
+		r.recordRefusal(cause)
+	}
+	r.respond(v)
+}
+
+func (r request) respond(v verdict) {
 	if v.status >= 300 {
 		r.peer.refused.Inc()
 		r.peer.config.Log.Info("request refused", "peer", r.peer.Name(), "method", r.Method, "from", r.info.Caller, "status", v.status, "reason", v.text)

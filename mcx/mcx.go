@@ -23,6 +23,7 @@ import (
 	"trunkgate/internal/media"
 	"trunkgate/internal/rate"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/tap"
 )
 
 const allowed = "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE, INFO"
@@ -36,14 +37,14 @@ type Config struct {
 	// MediaLocal is where media sockets are bound, and MediaPublic what peers are told.
 	MediaLocal, MediaPublic netip.Addr
 	// TLS holds our certificate, and the authorities of peers' as RootCAs. It is nil if there are none.
-	TLS        *tls.Config
-	Inactivity time.Duration // ends a video call in which nobody sends
+	TLS *tls.Config
 
 	Gateway  *gateway.Gateway
 	Media    *media.Engine
 	Loop     *loop.Loop
 	Log      *slog.Logger
 	Counters *counter.Set
+	Tap      *tap.Ring
 	Gate     func() bool // whether this box may still send
 }
 
@@ -97,7 +98,7 @@ func Start(config Config) (*Adapter, error) {
 		}
 	}
 	a.stack = sipstack.New(sipstack.Config{
-		Name: "mcx", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate,
+		Name: "mcx", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
 		Via: a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request,
 		Supported: []string{"timer", "recipient-list-invite", "recipient-list-message"},
 	})

@@ -115,7 +115,9 @@ func (a *Adapter) data(r request, signalling mcdata.Message) {
 		m.Receipt = receipt
 		a.toGroup(r, m, group, key, rememberTime)
 	case next != nil:
-		r.relay(next, o.to(user, ""))
+		m.To = a.partyAt(user)
+		sent := a.loop.Now()
+		r.relay(next, o.to(user, ""), func(cause gateway.Cause) { a.gw.ConcludeMessage(m, sent, byPeer(cause)) })
 	default:
 		a.toUser(r, m, receipt)
 	}
@@ -149,7 +151,7 @@ func (a *Adapter) toGroup(r request, m gateway.Message, group gateway.Group, key
 		if d.Cause != gateway.Done {
 			a.seen.add(key, time.Time{}) // it may be sent again
 		}
-		r.refuse(d.Cause)
+		r.conclude(d.Cause)
 	})
 }
 
@@ -167,24 +169,28 @@ func (a *Adapter) toUser(r request, m gateway.Message, receipt func(gateway.Part
 		m.To = to
 		r.Hold()
 		a.gw.Send(m, nil, func(d gateway.Delivery) {
-			r.refuse(d.Cause)
+			r.conclude(d.Cause)
 			receipt(to, d.Cause)
 		})
 	}
 }
 
-// relay passes a request to another peer, and its answer back.
-func (r request) relay(to *peer, content sipstack.Content) {
+// relay passes a request to another peer, and its answer back. done may be nil.
+func (r request) relay(to *peer, content sipstack.Content, done func(gateway.Cause)) {
 	if to == r.peer {
 		r.answer(loopDetected)
 	} else {
-		r.pass(to, content)
+		r.pass(to, content, done)
 	}
 }
 
-func (r request) pass(to *peer, content sipstack.Content) {
+func (r request) pass(to *peer, content sipstack.Content, done func(gateway.Cause)) {
 	r.Hold()
-	to.send(r.Method, r.info.Service, content, func(res *sip.Response) { r.Respond(passedBack(res)) })
+	to.send(r.Method, r.info.Service, content, func(res *sip.Response) {
+		if r.Respond(passedBack(res)); done != nil {
+			done(outcomeOf(res))
+		}
+	})
 }
 
 // passedBack returns another peer's final answer, without its body.

@@ -44,7 +44,7 @@ func (a *Adapter) notice(r request) {
 	case location.Request && !r.peer.settings.MayLocate:
 		r.refuse(gateway.CauseNotPermitted)
 	case next != nil && (next != r.peer || !isGroup && err != nil):
-		r.relay(next, originalOf(r, feature(r.info.Service)).to(user, r.info.Group))
+		r.relay(next, originalOf(r, feature(r.info.Service)).to(user, r.info.Group), nil)
 	case location.Request:
 		a.locate(r, location.ID)
 	case err == nil, isGroup, r.info.AlertReceived != "":

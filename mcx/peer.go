@@ -99,7 +99,7 @@ func (p *peer) setLink(state linkState) {
 		p.dropWatchers(p)
 		for _, t := range p.transits {
 			if t.Sides[0].peer == p || t.Sides[1].peer == p {
-				t.end(gateway.CauseNetwork)
+				t.end(byPeer(gateway.CauseNetwork))
 			}
 		}
 	}

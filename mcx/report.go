@@ -64,7 +64,7 @@ func (a *Adapter) reported(r request, n mcdata.Message) {
 		o := originalOf(r, f)
 		o.parts = append(mcbody.Body{mcbody.RecipientPart(user)}, o.parts...)
 		o.info.Target = user
-		r.pass(next, f.content(append(mcbody.Body{o.info.Part()}, o.parts...)...))
+		r.pass(next, f.content(append(mcbody.Body{o.info.Part()}, o.parts...)...), nil)
 	default:
 		r.refuse(gateway.Done)
 		outcomes := map[uint8]gateway.Cause{mcdata.Undelivered: gateway.CauseOffline, mcdata.Blocked: gateway.CauseNotPermitted}

@@ -14,17 +14,17 @@ import (
 
 // What the core does not know of is replicated through Gateway.Keep. The JSON
 // of these types is covered by the store's format version.
-type record interface {
+type kept interface {
 	*voiceLeg | *commandLink | *videoCall | *videoLeg | *transit | *affiliation | *subscription | sharedFile | mcpt.Track
 }
 
-func encode[T record](value T) json.RawMessage {
+func encode[T kept](value T) json.RawMessage {
 	data, _ := json.Marshal(value) // plain data cannot fail
 	return data
 }
 
 // restore gives each kept record of a kind to use, and deletes those that it cannot use.
-func restore[T record](a *Adapter, prefix string, use func(name string, value T) bool) {
+func restore[T kept](a *Adapter, prefix string, use func(name string, value T) bool) {
 	for key, data := range a.gw.Kept(prefix) {
 		var value T
 		if json.Unmarshal(data, &value) != nil || !use(strings.TrimPrefix(key, prefix), value) {
@@ -75,7 +75,7 @@ func (a *Adapter) RestoreCalls() {
 	a.restoreLinks()
 	restore(a, transitsKeptAs, func(_ string, t *transit) bool { return t.resume(a) })
 	restore(a, videosKeptAs, func(gdn string, v *videoCall) bool {
-		a.videos[gdn] = v
+		a.videos[gdn], v.Tally.TakenOver = v, true
 		a.gw.UsedCallID(v.ID)
 		v.prepare(a, a.config.Media.BridgeIn(v.Lane))
 		return true
@@ -100,6 +100,7 @@ func (t *transit) resume(a *Adapter) bool {
 	t.adapter, t.voice = a, a.config.Media.BridgeIn(t.Lane)
 	t.video = t.voice.ForVideo()
 	whole := true
+	t.resumed = true
 	for _, s := range t.Sides {
 		s.transit, s.streams = t, make([]*media.Stream, len(s.Media))
 		resumed := s.resume(a, s, t.Up)
@@ -149,7 +150,7 @@ func (v *videoCall) resume() {
 		actions = append(actions, v.Control.Join(id)...)
 	}
 	if v.tick(); len(v.legs) == 0 {
-		v.end(gateway.CauseNetwork)
+		v.end(byGateway(gateway.CauseNetwork))
 	}
 	v.act(actions)
 }
@@ -196,14 +197,14 @@ func (a *Adapter) Calls() []gateway.Call {
 }
 
 // Release is part of gateway.Partners.
-func (a *Adapter) Release(call uint32, cause gateway.Cause) {
+func (a *Adapter) Release(call uint32, ending gateway.Ending) {
 	if t := a.transits[call]; t != nil {
-		t.end(cause)
+		t.end(ending)
 		return
 	}
 	for _, v := range a.videos {
 		if v.ID == call {
-			v.end(cause)
+			v.end(ending)
 		}
 	}
 }

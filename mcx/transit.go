@@ -11,6 +11,7 @@ import (
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
+	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
 )
 
@@ -37,6 +38,7 @@ type transit struct {
 
 	adapter      *Adapter
 	voice, video *media.Bridge
+	resumed      bool
 	invitation   *sip.Request
 	content      sipstack.Content // of our own INVITE
 	waiting      *request         // a re-INVITE that the other side has not answered
@@ -125,7 +127,7 @@ func (s *side) Answered(res *sip.Response) {
 	t, caller := s.transit, s.other()
 	content, body, ok := s.carried(res)
 	if s.answered(res); !ok || body.Find(mcsdp.ContentType) == nil {
-		t.end(gateway.CauseBadMedia)
+		t.end(byPeer(gateway.CauseBadMedia))
 		return
 	}
 	caller.session.Accept(caller.accepting(t.invitation, content))
@@ -157,12 +159,12 @@ func (s *side) Failed(f sipstack.Failure) {
 		status, content := passedBack(f.Refusal)
 		s.other().session.Hangup(status, content.WithBody(sipstack.Header(f.Refusal, "Content-Type"), f.Refusal.Body()))
 	}
-	s.transit.end(failureOf(f))
+	s.transit.end(byPeer(failureOf(f)))
 }
 
 func (s *side) keep() { s.transit.keep() }
 
-func (s *side) lost() { s.transit.end(gateway.CauseNoAnswer) }
+func (s *side) lost() { s.transit.end(byPeer(gateway.CauseNoAnswer)) }
 
 func (s *side) Request(in *sipstack.Incoming) {
 	t, other := s.transit, s.other()
@@ -170,7 +172,7 @@ func (s *side) Request(in *sipstack.Incoming) {
 	switch {
 	case !unhandled:
 	case in.Method == sip.BYE:
-		t.end(gateway.CauseNormal)
+		t.end(byPeer(gateway.CauseNormal))
 	case !t.Up || t.waiting != nil && in.Method != sip.INFO:
 		r.refuse(gateway.CauseConflict)
 	case in.Method == sip.INFO:
@@ -221,8 +223,8 @@ func (t *transit) closeStreams() {
 
 func (t *transit) key() string { return transitsKeptAs + strconv.Itoa(int(t.ID)) }
 
-func (t *transit) end(cause gateway.Cause) {
-	a := t.adapter
+func (t *transit) end(ending gateway.Ending) {
+	a, cause := t.adapter, ending.Cause
 	if a.transits[t.ID] != t {
 		return
 	}
@@ -230,6 +232,12 @@ func (t *transit) end(cause gateway.Cause) {
 	if a.gw.Keep(t.key(), nil); t.waiting != nil {
 		t.waiting.refuse(gateway.CauseCancelled)
 	}
+	call, legs := t.shown(), []record.Leg(nil)
+	for _, s := range t.Sides {
+		legs = call.Tally.Leave(legs, s.recorded(a.partyAt(s.User), t.Up, t.Started, ending, s.streams...))
+	}
+	call.Tally.TakenOver = t.resumed
+	a.gw.RecordCall(&call, legs, ending)
 	t.closeStreams()
 	t.wantBearers()
 	t.Sides[0].hangUp(cause, !t.Up)

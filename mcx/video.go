@@ -12,6 +12,7 @@ import (
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
+	"trunkgate/internal/record"
 	"trunkgate/internal/transmit"
 )
 
@@ -39,10 +40,13 @@ type videoCall struct {
 	Encoding string         `json:"encoding"`
 	Control  transmit.State `json:"control"`
 	LastLeg  transmit.Leg   `json:"last_leg"`
+	Opener   gateway.Party  `json:"opener"`
+	Tally    record.Tally   `json:"tally,omitzero"`
 
 	adapter      *Adapter
 	audio, video *media.Bridge
 	legs         map[transmit.Leg]*videoLeg
+	left         []record.Leg
 	declined     map[string]bool
 	feed         feed
 	ticker       *loop.Timer
@@ -73,8 +77,8 @@ func (a *Adapter) videoInvited(r request, group gateway.Group) {
 
 func (a *Adapter) newVideoCall(r request, group gateway.Group, caller gateway.Party, offer mcsdp.Description) *videoCall {
 	now := a.loop.Now()
-	v := &videoCall{ID: a.gw.NewCallID(), Group: group, Caller: caller, Traits: r.traits(), Started: now}
-	v.Control = transmit.State{Limit: a.config.VideoSenders, Inactivity: a.config.Inactivity, IdleSince: now, Automatic: v.Emergency || v.Broadcast}
+	v := &videoCall{ID: a.gw.NewCallID(), Group: group, Caller: caller, Opener: caller, Traits: r.traits(), Started: now}
+	v.Control = transmit.State{Limit: a.config.VideoSenders, Inactivity: a.gw.Inactivity(), IdleSince: now, Automatic: v.Emergency || v.Broadcast}
 	line, _ := offer.Find(mcsdp.Video)
 	v.Picture, v.Encoding, _ = line.Picture("")
 	if formats, codecs := formatsOf(offer), r.peer.codecsIn(offer); len(codecs) > 0 {
@@ -114,7 +118,7 @@ func (v *videoCall) receive(r request, guest gateway.Guest, offer mcsdp.Descript
 	earlier := v.legOf(guest.URI)
 	v.legs[l.ID], l.session, l.Grade = l, r.Session(l), gradeOf(r.traits())
 	if delete(v.declined, guest.URI); earlier != nil {
-		earlier.release(gateway.CauseNormal)
+		earlier.release(byPeer(gateway.CauseNormal))
 	}
 	if l.Grade != normal {
 		v.regrade(l, gradeOf(v.Traits).after(r.info))
@@ -155,7 +159,7 @@ func (v *videoCall) affiliated(user string, affiliated bool) {
 	if delete(v.declined, user); affiliated {
 		v.inviteGuests()
 	} else if l := v.legOf(user); l != nil {
-		l.release(gateway.CauseNormal)
+		l.release(byPeer(gateway.CauseNormal))
 	}
 }
 
@@ -163,15 +167,15 @@ func (v *videoCall) affiliated(user string, affiliated bool) {
 func (v *videoCall) review() {
 	group, exists := v.adapter.gw.Directory.Group(v.Group.GDN)
 	if !exists || group.Home != v.Group.Home {
-		v.end(gateway.CauseForced)
+		v.end(gateway.Ending{Cause: gateway.CauseForced, Side: gateway.SideOperator})
 		return
 	}
 	v.Group = group
 	for _, l := range v.legs {
 		if _, cause := l.peer.member(l.Guest.URI, group); cause != gateway.Done {
-			l.release(cause)
+			l.release(byGateway(cause))
 		} else if !l.peer.Reachable() {
-			l.release(gateway.CauseNetwork)
+			l.release(byPeer(gateway.CauseNetwork))
 		}
 	}
 	v.inviteGuests()
@@ -227,9 +231,14 @@ func (v *videoCall) act(actions []transmit.Action) {
 	for _, l := range v.legs {
 		l.route()
 	}
+	var senders []record.Party
+	for _, s := range v.Control.Senders {
+		senders = append(senders, v.legs[s.Leg].Guest.Recorded())
+	}
+	v.Tally.Talk(v.adapter.loop.Now(), senders...)
 	for _, action := range actions {
 		if action.Kind == transmit.Abandon {
-			v.end(gateway.CauseInactive)
+			v.end(byGateway(gateway.CauseInactive))
 			return
 		}
 		v.legs[action.To].tell(action)
@@ -237,7 +246,7 @@ func (v *videoCall) act(actions []transmit.Action) {
 	v.keep()
 }
 
-func (v *videoCall) end(cause gateway.Cause) {
+func (v *videoCall) end(ending gateway.Ending) {
 	a := v.adapter
 	if v.over {
 		return
@@ -246,17 +255,19 @@ func (v *videoCall) end(cause gateway.Cause) {
 	v.ticker.Stop()
 	v.feed.stop()
 	for _, l := range v.legs {
-		l.release(cause)
+		l.release(ending)
 	}
+	call := v.shown()
+	a.gw.RecordCall(&call, v.left, ending)
 	delete(a.videos, v.Group.GDN)
 	a.gw.Keep(videosKeptAs+v.Group.GDN, nil)
-	a.config.Log.Info("call ended", "call", v.ID, "group", v.Group.GDN, "cause", cause, "duration", a.loop.Now().Sub(v.Started).Round(time.Millisecond))
+	a.config.Log.Info("call ended", "call", v.ID, "group", v.Group.GDN, "cause", ending.Cause, "duration", a.loop.Now().Sub(v.Started).Round(time.Millisecond))
 }
 
 func (v *videoCall) shown() gateway.Call {
 	call := gateway.Call{
 		ID: v.ID, Kind: "video", Group: v.Group, Caller: v.Caller, Traits: v.Traits, Priority: v.priority(),
-		Codec: media.Codec(v.Encoding), Started: v.Started, Established: true,
+		Codec: media.Codec(v.Encoding), Started: v.Started, Established: true, Opener: v.Opener, Tally: v.Tally,
 	}
 	for _, id := range slices.Sorted(maps.Keys(v.legs)) {
 		l := v.legs[id]

@@ -13,6 +13,7 @@ import (
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/tap"
 	"trunkgate/internal/transmit"
 )
 
@@ -60,7 +61,7 @@ func (l *videoLeg) open() error {
 	var errs []error
 	open := func(bridge *media.Bridge, relay media.Relay, events media.Events, state media.State) *media.Stream {
 		config := l.peer.streamConfig(events)
-		config.Relay, config.Changed = relay, l.keep
+		config.Relay, config.Changed, config.Leg = relay, l.keep, &tap.Leg{Call: v.ID, Group: l.GDN, Number: l.Guest.Number, URI: l.Guest.URI, Via: l.peer.Name()}
 		opener := bridge.Open
 		if state.Port != 0 {
 			opener = func(config media.StreamConfig) (*media.Stream, error) { return bridge.Resume(config, state) }
@@ -165,7 +166,7 @@ func (l *videoLeg) Answered(res *sip.Response) {
 	answer, _ := descriptionIn(res)
 	if !l.call.suits(answer) {
 		l.call.declined[l.Guest.URI] = true
-		l.release(gateway.CauseBadMedia)
+		l.release(byPeer(gateway.CauseBadMedia))
 		return
 	}
 	l.Up = true
@@ -194,7 +195,7 @@ func (l *videoLeg) Failed(f sipstack.Failure) {
 		return
 	}
 	l.call.declined[l.Guest.URI] = f.Refusal != nil
-	l.lost()
+	l.leave(byPeer(failureOf(f)))
 }
 
 func (l *videoLeg) Request(in *sipstack.Incoming) {
@@ -207,8 +208,8 @@ func (l *videoLeg) Request(in *sipstack.Incoming) {
 		// The caller's leaving ends the call (8.6.8 a), but cuts off no other sender.
 		others := slices.ContainsFunc(v.Control.Senders, func(s transmit.Sender) bool { return s.Leg != l.ID })
 		v.declined[l.Guest.URI] = true
-		if l.lost(); l.Guest.URI == v.Caller.URI && !v.Chat && !v.Emergency && !others {
-			v.end(gateway.CauseReleased)
+		if l.leave(byPeer(gateway.CauseNormal)); l.Guest.URI == v.Caller.URI && !v.Chat && !v.Emergency && !others {
+			v.end(byPeer(gateway.CauseReleased))
 		}
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
@@ -244,12 +245,14 @@ func (l *videoLeg) tellGrade() {
 	l.regrading = l.peer.loop.After(l.backOff(), l.tellGrade) // until it knows
 }
 
-func (l *videoLeg) release(cause gateway.Cause) {
-	l.hangUp(cause, false)
-	l.lost()
+func (l *videoLeg) release(ending gateway.Ending) {
+	l.hangUp(ending.Cause, false)
+	l.leave(ending)
 }
 
-func (l *videoLeg) lost() {
+func (l *videoLeg) lost() { l.leave(byPeer(gateway.CauseNoAnswer)) }
+
+func (l *videoLeg) leave(ending gateway.Ending) {
 	v := l.call
 	if v.legs[l.ID] != l {
 		return
@@ -259,12 +262,13 @@ func (l *videoLeg) lost() {
 	actions := v.Control.Leave(l.ID, v.adapter.loop.Now())
 	v.act(actions) // while its name is still known
 	delete(v.legs, l.ID)
+	v.left = v.Tally.Leave(v.left, l.recorded(l.Guest.Party, l.Up, v.Started, ending, l.audio, l.video))
 	l.closeStreams()
 	v.adapter.gw.Keep(l.key(), nil)
 	v.adapter.gw.WantBearer(l.bearerKey(), gateway.Bearer{})
 	v.adapter.CallChanged(l.GDN)
 	if len(v.Control.Legs) == 0 && !v.receiving() {
-		v.end(gateway.CauseNormal)
+		v.end(byPeer(gateway.CauseNormal))
 	}
 }
 

@@ -1,6 +1,7 @@
 package pdt
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/emiago/sipgo/sip"
@@ -9,7 +10,9 @@ import (
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
+	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
+	"trunkgate/pdt/numbering"
 	"trunkgate/pdt/profile"
 )
 
@@ -91,12 +94,30 @@ func (c *core) invited(in *sipstack.Incoming) {
 		admitted, cause = c.config.Gateway.Admit(arrival)
 	}
 	if admitted == nil {
+		c.recordRefusal(in, arrival, cause)
 		c.conclude(in, cause)
 		return
 	}
 	l.leg, l.session, l.payloadType = admitted, in.Session(l), offer.PayloadType
 	l.aim(offer)
 	admitted.Proceed()
+}
+
+func (c *core) recordRefusal(in *sipstack.Incoming, a gateway.Arrival, cause gateway.Cause) {
+	r := record.Record{Type: record.Group, From: a.Caller.Recorded(), Group: cmp.Or(a.Group.GDN, dialled(in)), Emergency: a.Emergency}
+	if a.Target.Number != "" {
+		r.Type, r.To, r.Group = record.Listening, a.Target.Recorded(), ""
+	} else if in.Recipient.Scheme == "p" {
+		r.Type, r.To.Number, r.Group = record.Private, r.Group, ""
+	}
+	c.config.Gateway.RecordRefusal(r, cause)
+}
+
+// dialled names whom a request is for, when the directory cannot.
+func dialled(in *sipstack.Incoming) string {
+	address, _ := addressIn(in.Recipient, in.Recipient.Scheme)
+	number, _ := numbering.Plan{}.Number(address, in.Recipient.Scheme == "g")
+	return cmp.Or(number, in.Recipient.String())
 }
 
 func (c *core) arrivalOf(in *sipstack.Incoming) (gateway.Arrival, gateway.Cause) {

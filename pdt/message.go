@@ -62,6 +62,8 @@ func (c *core) message(in *sipstack.Incoming) {
 		cause = gateway.CauseUnknownCalled
 	}
 	if cause != gateway.Done {
+		m.To.Number = cmp.Or(m.To.Number, dialled(in))
+		gw.RefuseMessage(m, cause)
 		c.conclude(in, cause)
 		return
 	}
@@ -84,5 +86,5 @@ func (c *core) Report(who gateway.Party, fix position.Fix) {
 		dialled, _ := numbering.Plan{}.Number(who.Address, false)
 		number = cmp.Or(dialled, number)
 	}
-	c.stack.SendRaw(sipstack.Flow{Transport: sipstack.UDP, Remote: c.settings.LocationAddress}, position.EncodePush(number, fix, order))
+	c.stack.SendDatagram(c.settings.LocationAddress, position.EncodePush(number, fix, order))
 }

@@ -19,6 +19,7 @@ import (
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/tap"
 	"trunkgate/pdt/numbering"
 	"trunkgate/pdt/profile"
 )
@@ -60,6 +61,7 @@ type Config struct {
 	Loop     *loop.Loop
 	Log      *slog.Logger
 	Counters *counter.Set
+	Tap      *tap.Ring
 	Gate     func() bool // whether this box may still send
 }
 
@@ -96,7 +98,7 @@ func Start(config Config) (*Adapter, error) {
 		}
 	}
 	a.stack = sipstack.New(sipstack.Config{
-		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate,
+		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
 		Via: func(string) (string, int) { return config.Node, 0 },
 		Dialect: func(from netip.AddrPort) *sipstack.Dialect {
 			if c := a.byAddress[from]; c != nil {

@@ -5,7 +5,7 @@ set -eu
 missing=
 PATH=$PATH:/usr/sbin:/sbin
 for pair in gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables ffmpeg:ffmpeg espeak-ng:espeak-ng \
-	ping:iputils-ping nghttp:nghttp2-client; do
+	ping:iputils-ping nghttp:nghttp2-client sngrep:sngrep; do
 	command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 for pair in libopencore-amrnb.so.0:libopencore-amrnb0 libopencore-amrwb.so.0:libopencore-amrwb0 \

@@ -14,7 +14,7 @@ import (
 
 func aircraftCommand() *cli.Command {
 	header := []string{"MC ID", "NAME", "NETWORKS", "PLATFORM", "UE ADDRESS"}
-	fleet := records[gateway.Aircraft, gateway.AircraftEdit, admin.NewAircraft]{
+	fleet := provisioned[gateway.Aircraft, gateway.AircraftEdit, admin.NewAircraft]{
 		noun: "aircraft", key: "mc-id", path: "/v1/aircraft", keyUsage: "the aircraft's `URI` in its MC system", header: header, row: aircraftRow, layout: aircraftLayout,
 		flags: func() []cli.Flag {
 			return []cli.Flag{

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -34,7 +35,7 @@ func backupCommand() *cli.Command {
 		}
 		records, err := ha.DecodeBackup(backup.File)
 		if err == nil {
-			err = replaceFile(path, backup.File)
+			err = replaceFile(path, func(w io.Writer) error { _, err := w.Write(backup.File); return err })
 		}
 		if err != nil {
 			return err
@@ -46,16 +47,15 @@ func backupCommand() *cli.Command {
 }
 
 // replaceFile leaves an earlier file in place until the new one is whole.
-func replaceFile(path string, data []byte) error {
+func replaceFile(path string, write func(io.Writer) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a regular file", path)
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".backup-")
+	file, err := os.CreateTemp(filepath.Dir(path), ".trunkgate-")
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+	if err = errors.Join(write(file), file.Sync(), file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {

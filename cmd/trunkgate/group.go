@@ -10,7 +10,7 @@ import (
 )
 
 func groupCommand() *cli.Command {
-	groups := records[admin.Group, gateway.GroupEdit, admin.NewGroup]{
+	groups := provisioned[admin.Group, gateway.GroupEdit, admin.NewGroup]{
 		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`; to add many, a range", layout: groupLayout,
 		flags: func() []cli.Flag {
 			return []cli.Flag{

@@ -1,15 +1,12 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -35,14 +32,14 @@ type layout[Shown, Edit any] struct {
 	write func(Shown) []string
 }
 
-func (r records[Shown, Edit, New]) importCommand() *cli.Command {
+func (r provisioned[Shown, Edit, New]) importCommand() *cli.Command {
 	command := commandOn("import", "add and change many from a CSV, TSV, xlsx or JSON file: all of them, or none",
 		&cli.StringFlag{Name: "file", Usage: "the `FILE`, or - for standard input"}, []cli.Flag{
 			&cli.BoolFlag{Name: "dry-run", Usage: "only show what would be added, changed and removed", DisableDefaultText: true},
 			&cli.BoolFlag{Name: "prune", Usage: "remove those that the file does not have", DisableDefaultText: true},
 			&cli.StringFlag{Name: "sheet", Usage: "the `NAME` of the workbook's sheet", DefaultText: "the one with the list"},
 		}, r.importFile)
-	command.ArgsUsage, command.Description = "[FILE]", "Example: trunkgate "+r.noun+" import --dry-run 名单.xlsx"
+	command.ArgsUsage = "[FILE]"
 	return command
 }
 
@@ -63,7 +60,7 @@ func readLimited(c *cli.Context, path string) ([]byte, error) {
 	return data, err
 }
 
-func (r records[Shown, Edit, New]) importFile(c *cli.Context, path string) error {
+func (r provisioned[Shown, Edit, New]) importFile(c *cli.Context, path string) error {
 	data, err := readLimited(c, path)
 	if err != nil {
 		return err
@@ -93,7 +90,7 @@ func (r records[Shown, Edit, New]) importFile(c *cli.Context, path string) error
 	return r.submit(c, in, reader)
 }
 
-func (r records[Shown, Edit, New]) submit(c *cli.Context, in gateway.Import[Edit], reader cellReader) error {
+func (r provisioned[Shown, Edit, New]) submit(c *cli.Context, in gateway.Import[Edit], reader cellReader) error {
 	client, err := connect(c)
 	if err != nil {
 		return err
@@ -161,31 +158,22 @@ func importRows(done gateway.Imported) (rows [][]string) {
 	return append(rows, []string{"dry run, so nothing was stored: " + summary})
 }
 
-func (r records[Shown, Edit, New]) exportCommand() *cli.Command {
+func (r provisioned[Shown, Edit, New]) exportCommand() *cli.Command {
 	return &cli.Command{
 		Name: "export", Usage: "write them all to a file that import takes; it holds no passwords", ArgsUsage: "[FILE]",
-		Description: "Example: trunkgate " + r.noun + " export 名单.xlsx",
-		Flags:       []cli.Flag{&cli.StringFlag{Name: "format", Usage: "`csv|tsv|xlsx|json`", DefaultText: "by the file's name, else csv"}, jsonFlag()},
+		Flags: []cli.Flag{formatFlag(), jsonFlag()},
 		Action: func(c *cli.Context) error {
-			path := cmp.Or(c.Args().First(), "-")
-			format := cmp.Or(c.String("format"), map[bool]string{true: "json"}[c.Bool("json")], strings.TrimPrefix(filepath.Ext(path), "."), "csv")
-			client, err := connect(c)
-			if err != nil {
-				return err
-			}
-			all, err := admin.Get[[]Shown](c.Context, client, r.path)
-			if err != nil {
-				return err
-			}
-			var file bytes.Buffer
-			if err = sheet.Write(&file, strings.ToLower(format), r.layout.table(all)); err != nil {
-				return misuse(c, err.Error())
-			}
-			if path != "-" {
-				return replaceFile(path, file.Bytes())
-			}
-			_, err = file.WriteTo(c.App.Writer)
-			return err
+			return export(c, func(w io.Writer, format string) error {
+				client, err := connect(c)
+				if err != nil {
+					return err
+				}
+				all, err := admin.Get[[]Shown](c.Context, client, r.path)
+				if err != nil {
+					return err
+				}
+				return sheet.Write(w, format, r.layout.table(all))
+			})
 		},
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/internal/admin"
-	"trunkgate/internal/audit"
 )
 
 func clock(t time.Time) string { return t.Local().Format(time.DateTime) }
@@ -85,13 +84,5 @@ func callRows(c admin.LiveCall) [][]string {
 func floorCommand() *cli.Command {
 	return &cli.Command{Name: "floor", Usage: "work with a call's floor", Subcommands: []*cli.Command{
 		actionCommand("release", "take the floor from the terminal that has it", callFlag(), "/v1/calls/%s/floor", "freed the floor of call %s"),
-	}}
-}
-
-func auditCommand() *cli.Command {
-	return &cli.Command{Name: "audit", Usage: "read the audit log", Subcommands: []*cli.Command{
-		listCommand("list the latest 10,000 entries", "/v1/audit", []string{"TIME", "ACTION", "BY", "TARGET", "OUTCOME"}, func(e audit.Entry) []string {
-			return []string{clock(e.Time), e.Action, e.By, e.Target, e.Outcome}
-		}),
 	}}
 }

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -26,21 +27,39 @@ func main() {
 	os.Exit(run(ctx, os.Args, os.Stdin, os.Stdout, os.Stderr))
 }
 
-func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+func commands() []*cli.Command {
+	return []*cli.Command{
+		demoCommand(), serveCommand(), configCommand(), statusCommand(), doctorCommand(),
+		userCommand(), groupCommand(), aircraftCommand(), numberCommand(),
+		registrationCommand(), callCommand(), floorCommand(), linkCommand(), messageCommand(),
+		alarmCommand(), recordCommand(), auditCommand(), traceCommand(), decodeCommand(),
+		haCommand(), backupCommand(), restoreCommand(), completionCommand(),
+	}
+}
+
+func newApp(stdin io.Reader, stdout, stderr io.Writer) *cli.App {
 	app := &cli.App{
-		Name:  "trunkgate",
-		Usage: "an interworking gateway between ePoC terminals, ePDT trunked radio and MC systems",
-		Commands: []*cli.Command{
-			demoCommand(), serveCommand(), configCommand(), statusCommand(), userCommand(), groupCommand(), aircraftCommand(), linkCommand(), numberCommand(),
-			registrationCommand(), callCommand(), floorCommand(), messageCommand(), alarmCommand(), auditCommand(),
-			haCommand(), backupCommand(), restoreCommand(),
-		},
-		Flags:  []cli.Flag{configFlag()},
+		Name:     "trunkgate",
+		Usage:    "an interworking gateway between ePoC terminals, ePDT trunked radio and MC systems",
+		Commands: commands(), Flags: []cli.Flag{configFlag()},
 		Reader: stdin, Writer: stdout, ErrWriter: stderr,
 		Action: needSubcommand, OnUsageError: onUsageError,
 		ExitErrHandler: func(*cli.Context, error) {},
 	}
-	prepare(app.Commands)
+	prepare(app.Commands, "")
+	return app
+}
+
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	app := newApp(stdin, stdout, stderr)
+	if len(args) > 1 && args[1] == completeWord {
+		offers := complete(app.Commands, args[2:])
+		if len(offers) == 0 {
+			return exitFailed
+		}
+		_, _ = fmt.Fprintln(stdout, strings.Join(offers, "\n"))
+		return 0
+	}
 	err := app.RunContext(ctx, flagsFirst(app.Commands, args))
 	if err == nil {
 		return 0

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/text/width"
@@ -45,15 +46,29 @@ func listCommand[T any](usage, path string, header []string, row func(T) []strin
 	return &cli.Command{
 		Name: "list", Usage: usage, Flags: []cli.Flag{jsonFlag()},
 		Action: func(c *cli.Context) error {
-			return request(c, "GET", path, admin.None{}, func(list []T) [][]string {
-				rows := [][]string{header}
-				for _, item := range list {
-					rows = append(rows, row(item))
-				}
-				return rows
-			})
+			return request(c, "GET", path, admin.None{}, table(header, row))
 		},
 	}
+}
+
+func table[T any](header []string, row func(T) []string) func([]T) [][]string {
+	return func(list []T) [][]string {
+		rows := [][]string{header}
+		for _, item := range list {
+			rows = append(rows, row(item))
+		}
+		return rows
+	}
+}
+
+// harmless keeps text that came from the network from steering the operator's terminal.
+func harmless(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+			return '?'
+		}
+		return r
+	}, text)
 }
 
 func line(text string) [][]string { return [][]string{{text}} }
@@ -74,7 +89,7 @@ func printRows(w io.Writer, rows [][]string) error {
 	for _, row := range rows {
 		var text strings.Builder
 		for i, cell := range row {
-			if text.WriteString(cell); i < len(row)-1 {
+			if text.WriteString(harmless(cell)); i < len(row)-1 {
 				text.WriteString(strings.Repeat(" ", widths[i]-cells(cell)+2))
 			}
 		}

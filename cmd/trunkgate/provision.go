@@ -10,9 +10,9 @@ import (
 	"trunkgate/internal/admin"
 )
 
-// records describes the commands that users, groups and aircraft have alike. Shown
+// provisioned describes the commands that users, groups and aircraft have alike. Shown
 // is what the daemon answers, Edit what changes one and New what adds one.
-type records[Shown, Edit, New any] struct {
+type provisioned[Shown, Edit, New any] struct {
 	noun, key, path string
 	keyUsage        string
 	flags           func() []cli.Flag
@@ -24,7 +24,7 @@ type records[Shown, Edit, New any] struct {
 	details         func(Shown) [][]string
 }
 
-func (r records[Shown, Edit, New]) commands() []*cli.Command {
+func (r provisioned[Shown, Edit, New]) commands() []*cli.Command {
 	return []*cli.Command{
 		r.command("add", "add one "+r.noun, r.flags(), func(c *cli.Context, number, _ string) error {
 			e, err := r.edit(c)
@@ -61,7 +61,7 @@ func (r records[Shown, Edit, New]) commands() []*cli.Command {
 	}
 }
 
-func (r records[Shown, Edit, New]) command(name, usage string, flags []cli.Flag, action func(c *cli.Context, number, path string) error) *cli.Command {
+func (r provisioned[Shown, Edit, New]) command(name, usage string, flags []cli.Flag, action func(c *cli.Context, number, path string) error) *cli.Command {
 	return commandOn(name, usage, &cli.StringFlag{Name: r.key, Usage: r.keyUsage}, flags, func(c *cli.Context, number string) error {
 		return action(c, number, r.path+"/"+url.PathEscape(number))
 	})

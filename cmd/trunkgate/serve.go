@@ -2,11 +2,15 @@ package main
 
 import (
 	"cmp"
-	"io"
-	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
 
 	"github.com/urfave/cli/v2"
 
+	"trunkgate/internal/admin"
+	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
 	"trunkgate/internal/daemon"
 	"trunkgate/internal/demo"
@@ -14,30 +18,29 @@ import (
 
 func serveCommand() *cli.Command {
 	return &cli.Command{
-		Name: "serve", Usage: "run the gateway until it is interrupted",
+		Name: "serve", Usage: "run the gateway until it is interrupted; SIGHUP reloads its file",
 		Action: func(c *cli.Context) error {
+			hangUps := make(chan os.Signal, 1)
+			signal.Notify(hangUps, syscall.SIGHUP)
 			settings, err := loadConfig(c)
 			if err != nil {
 				return err
 			}
-			d, err := daemon.Start(c.Context, settings, newLog(c.App.ErrWriter, settings.Log))
+			d, err := daemon.Start(c.Context, settings, c.App.ErrWriter)
 			if err != nil {
 				return err
 			}
-			<-c.Done()
-			d.Stop()
-			return nil
+			defer d.Stop()
+			for {
+				select {
+				case <-hangUps:
+					_, _ = d.Reload(audit.As(c.Context, "SIGHUP")) // it logs the outcome
+				case <-c.Done():
+					return nil
+				}
+			}
 		},
 	}
-}
-
-func newLog(w io.Writer, settings config.Log) *slog.Logger {
-	var level slog.Level
-	_ = level.UnmarshalText([]byte(settings.Level)) // checked with the configuration
-	if settings.Format == "json" {
-		return slog.New(slog.NewJSONHandler(w, &slog.HandlerOptions{Level: level}))
-	}
-	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{Level: level}))
 }
 
 func configCommand() *cli.Command {
@@ -57,14 +60,28 @@ func configCommand() *cli.Command {
 				return err
 			}
 			return show(c, verdict{true, append([]string{}, settings.Warnings()...)}, func(v verdict) [][]string {
-				rows := line(cmp.Or(path, "no file is named; the built-in configuration") + " is valid")
-				for _, warning := range v.Warnings {
-					rows = append(rows, []string{"warning: " + warning})
-				}
-				return rows
+				return append(line(cmp.Or(path, "no file is named; the built-in configuration")+" is valid"), warningRows(v.Warnings)...)
 			})
 		},
+	}, {
+		Name: "reload", Usage: "have the daemon read its file again; a bad one changes nothing", Flags: []cli.Flag{jsonFlag()},
+		Action: func(c *cli.Context) error { return request(c, "POST", "/v1/config/reload", admin.None{}, reloadRows) },
 	}}}
+}
+
+func reloadRows(r admin.Reloaded) [][]string {
+	rows := line("in force now: " + cmp.Or(strings.Join(r.Applied, ", "), "no key has changed"))
+	if len(r.Restart) > 0 {
+		rows = append(rows, []string{"only after a restart: " + strings.Join(r.Restart, ", ")})
+	}
+	return append(rows, warningRows(r.Warnings)...)
+}
+
+func warningRows(warnings []string) (rows [][]string) {
+	for _, warning := range warnings {
+		rows = append(rows, []string{"warning: " + warning})
+	}
+	return rows
 }
 
 func demoCommand() *cli.Command {

@@ -32,14 +32,15 @@ func needSubcommand(c *cli.Context) error {
 }
 
 // prepare gives every command the same manners.
-func prepare(commands []*cli.Command) {
+func prepare(commands []*cli.Command, prefix string) {
 	for _, command := range commands {
 		command.OnUsageError, command.HideHelpCommand = onUsageError, true
 		command.Flags = append(command.Flags, configFlag())
-		if prepare(command.Subcommands); command.Action == nil {
+		if prepare(command.Subcommands, prefix+command.Name+" "); command.Action == nil {
 			command.Action = needSubcommand
 			continue
 		}
+		command.Description = "Examples:\n  " + strings.Join(examplesOf(prefix+command.Name), "\n  ")
 		command.Before = func(c *cli.Context) error {
 			if most := len(strings.Fields(command.ArgsUsage)); c.NArg() > most {
 				return misuse(c, fmt.Sprintf("unexpected argument %q", c.Args().Get(most)))
@@ -89,8 +90,8 @@ func configFlag() cli.Flag {
 func loadConfig(c *cli.Context) (config.Config, error) { return config.Load(configPath(c)) }
 
 func connect(c *cli.Context) (admin.Client, error) {
-	settings, err := loadConfig(c)
-	return admin.Client{DataDir: settings.DataDir}, err
+	dir, err := config.DataDirOf(configPath(c))
+	return admin.Client{DataDir: dir}, err
 }
 
 // subject returns the number that a command is about, given by its flag or as its argument.

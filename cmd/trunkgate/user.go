@@ -12,7 +12,7 @@ import (
 )
 
 func userCommand() *cli.Command {
-	users := records[admin.User, gateway.UserEdit, admin.NewUser]{
+	users := provisioned[admin.User, gateway.UserEdit, admin.NewUser]{
 		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`; to add many, a range such as 32820200-32820299", layout: userLayout,
 		flags: userFlags, edit: userEdit,
 		create: func(mdn string, e gateway.UserEdit) admin.NewUser { return admin.NewUser{MDN: mdn, UserEdit: e} },

@@ -14,7 +14,7 @@ type NewAircraft struct {
 	gateway.AircraftEdit
 }
 
-func (a *API) aircraftRoutes(mux *http.ServeMux) {
+func (a *API) aircraftRoutes(mux *router) {
 	d := a.Gateway.Directory
 	route(mux, "GET /v1/aircraft", func(*http.Request, None) ([]gateway.Aircraft, error) {
 		fleet := d.Fleet()

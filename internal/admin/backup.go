@@ -28,9 +28,12 @@ type Restored struct {
 	Previous string `json:"previous"`
 }
 
-func (a *API) backupRoutes(mux *http.ServeMux) {
+func (a *API) backupRoutes(mux *router) {
 	d := a.Gateway.Directory
-	route(mux, "GET /v1/backup", func(*http.Request, None) (Backup, error) { return Backup{ha.EncodeBackup(d.Export())}, nil })
+	route(mux, "GET /v1/backup", func(r *http.Request, _ None) (Backup, error) {
+		a.audit(r, "backup", "", "done")
+		return Backup{ha.EncodeBackup(d.Export())}, nil
+	})
 	routeUpTo(mux, "PUT /v1/backup", 2*MaxBackup, func(r *http.Request, in Backup) (done Restored, err error) {
 		records, err := ha.DecodeBackup(in.File)
 		if err != nil {
@@ -41,7 +44,7 @@ func (a *API) backupRoutes(mux *http.ServeMux) {
 			err = d.Replace(r.Context(), records)
 		}
 		if done.Users, done.Groups = d.Size(); err == nil {
-			a.Loop.Do(func() { a.Gateway.Audit("restore", operator, "", fmt.Sprint(done.Users, " users"), nil) })
+			a.audit(r, "restore", "", fmt.Sprint(done.Users, " users"))
 		}
 		return done, err
 	})

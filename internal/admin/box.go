@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"net"
@@ -12,6 +13,7 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/ha"
 	"trunkgate/internal/audit"
+	"trunkgate/internal/record"
 )
 
 // takeoverTime is how long a command waits for some box to be active.
@@ -19,10 +21,12 @@ const takeoverTime = 2 * time.Second
 
 // Box serves any member, whatever its role.
 type Box struct {
-	Node   *ha.Node
-	Audit  *audit.Log
-	Status func() Status
-	Alarms func() []gateway.Alarm
+	Node    *ha.Node
+	Audit   *audit.Log
+	Records *record.Log
+	Status  func() Status
+	Reload  func(context.Context) (Reloaded, error)
+	Alarms  func() []gateway.Alarm
 	// Healthy and Ready answer the probes.
 	Healthy, Ready func() bool
 	// Active returns the API's routes while this box is active, and otherwise nil.
@@ -30,8 +34,10 @@ type Box struct {
 }
 
 // Probes returns the routes that need no login.
-func (b *Box) Probes() *http.ServeMux {
-	mux := http.NewServeMux()
+func (b *Box) Probes() http.Handler { return b.probes() }
+
+func (b *Box) probes() *router {
+	mux := &router{}
 	for path, ok := range map[string]func() bool{"/healthz": b.Healthy, "/readyz": b.Ready} {
 		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
 			if !ok() {
@@ -46,23 +52,39 @@ func (b *Box) Probes() *http.ServeMux {
 
 // Routes returns everything. It is for the Unix socket, whose file mode is the
 // login. What is not about this box itself goes to the active one.
-func (b *Box) Routes() *http.ServeMux {
-	mux := b.Probes()
+func (b *Box) Routes() http.Handler {
+	mux := b.probes()
 	route(mux, "GET /v1/status", func(*http.Request, None) (Status, error) { return b.Status(), nil })
-	route(mux, "GET /v1/audit", func(*http.Request, None) ([]audit.Entry, error) { return b.Audit.Latest(auditEntries) })
+	route(mux, "POST /v1/config/reload", func(r *http.Request, _ None) (Reloaded, error) { return b.Reload(r.Context()) })
 	route(mux, "GET /v1/ha", func(*http.Request, None) (ha.Status, error) { return b.Node.Status(), nil })
 	b.act(mux, "POST /v1/ha/takeover", "takeover", func(r *http.Request) error { return b.Node.Takeover(r.Context()) })
 	b.act(mux, "PUT /v1/ha/drained", "drain", func(r *http.Request) error { return b.Node.Drain(r.Context(), true) })
 	b.act(mux, "DELETE /v1/ha/drained", "undrain", func(r *http.Request) error { return b.Node.Drain(r.Context(), false) })
 	b.act(mux, "POST /v1/ha/replace/{member}", "replace", func(r *http.Request) error { return b.Node.Replace(r.PathValue("member")) })
-	shared := b.Shared()
+	shared := b.shared()
 	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { b.dispatch(w, r, shared) })
 	return mux
 }
 
-// Shared returns what the other members may ask of this one over the cluster link.
-func (b *Box) Shared() *http.ServeMux {
-	mux := http.NewServeMux()
+// actorHeader says who is behind a request that one member passes to another.
+const actorHeader = "Trunkgate-Actor"
+
+// Members returns what the other members may ask of this one over the cluster link.
+func (b *Box) Members() http.Handler {
+	mux, shared := http.NewServeMux(), b.shared()
+	offer(mux, b.Audit)
+	offer(mux, b.Records)
+	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
+		actor, _ := url.QueryUnescape(r.Header.Get(actorHeader))
+		shared.ServeHTTP(w, r.WithContext(audit.As(r.Context(), actor)))
+	})
+	return mux
+}
+
+// shared returns what the active box answers if there is one.
+func (b *Box) shared() *router {
+	mux := &router{}
+	b.journalRoutes(mux)
 	route(mux, "GET /v1/alarms", func(*http.Request, None) ([]gateway.Alarm, error) { return b.Alarms(), nil })
 	b.act(mux, "POST /v1/ha/switchover", "switchover", func(r *http.Request) error { return b.Node.Switchover(r.Context()) })
 	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
@@ -84,8 +106,11 @@ func (b *Box) dispatch(w http.ResponseWriter, r *http.Request, local http.Handle
 		}
 		defer func() { _ = conn.Close() }()
 		proxy := httputil.ReverseProxy{
-			Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: "active"}) },
-			Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil }},
+			Rewrite: func(r *httputil.ProxyRequest) {
+				r.SetURL(&url.URL{Scheme: "http", Host: "active"})
+				r.Out.Header = http.Header{actorHeader: {url.QueryEscape(audit.Actor(r.In.Context()))}}
+			},
+			Transport: over(conn),
 			ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
 				reply(w, http.StatusServiceUnavailable, Problem{Message: "no answer from the active box, so a change may or may not be stored: " + err.Error()})
 			},
@@ -96,13 +121,18 @@ func (b *Box) dispatch(w http.ResponseWriter, r *http.Request, local http.Handle
 	local.ServeHTTP(w, r)
 }
 
-func (b *Box) act(mux *http.ServeMux, pattern, name string, do func(*http.Request) error) {
+// over makes one request on a connection that is open already.
+func over(conn net.Conn) http.RoundTripper {
+	return &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) { return conn, nil }}
+}
+
+func (b *Box) act(mux *router, pattern, name string, do func(*http.Request) error) {
 	route(mux, pattern, func(r *http.Request, _ None) (ha.Status, error) {
 		if err := do(r); err != nil {
 			return ha.Status{}, err
 		}
 		// It is done, and a failed disk may be the very reason, so it is not undone for want of a record.
-		_ = b.Audit.Append(audit.Entry{Time: time.Now(), Action: "ha_" + name, By: operator, Target: r.PathValue("member"), Outcome: "done"})
+		b.Audit.Add(audit.Entry{Time: time.Now(), Action: "ha_" + name, By: audit.Actor(r.Context()), Target: cmp.Or(r.PathValue("member"), b.Node.Status().Node), Outcome: "done"})
 		return b.Node.Status(), nil
 	})
 }

@@ -8,7 +8,7 @@ import (
 	"trunkgate/gateway"
 )
 
-func (a *API) userRoutes(mux *http.ServeMux) {
+func (a *API) userRoutes(mux *router) {
 	d := a.Gateway.Directory
 	route(mux, "GET /v1/users", func(*http.Request, None) ([]User, error) { return a.showUsers(d.Users()), nil })
 	route(mux, "POST /v1/users", func(r *http.Request, in NewUser) (User, error) {
@@ -21,11 +21,7 @@ func (a *API) userRoutes(mux *http.ServeMux) {
 		return User{}, gateway.NoSuchUser(r.PathValue("mdn"))
 	})
 	route(mux, "PATCH /v1/users/{mdn}", func(r *http.Request, in gateway.UserEdit) (User, error) {
-		u, err := d.SetUser(r.Context(), r.PathValue("mdn"), in)
-		if err == nil && in.State != nil {
-			a.Loop.Do(func() { a.Gateway.Audit("set_state", operator, u.MDN, *in.State, nil) })
-		}
-		return a.showUser(u, err)
+		return a.showUser(d.SetUser(r.Context(), r.PathValue("mdn"), in))
 	})
 	route(mux, "DELETE /v1/users/{mdn}", func(r *http.Request, _ None) (None, error) {
 		return None{}, d.DeleteUser(r.Context(), r.PathValue("mdn"))
@@ -62,7 +58,7 @@ func (a *API) showUsers(users []gateway.User) []User {
 	return shown
 }
 
-func (a *API) groupRoutes(mux *http.ServeMux) {
+func (a *API) groupRoutes(mux *router) {
 	d := a.Gateway.Directory
 	show := func(g gateway.Group, err error) (Group, error) {
 		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, MCID: g.MCID, Members: append([]string{}, d.Members(g.GDN)...), Dynamic: g.Dynamic}, err

@@ -10,7 +10,7 @@ import (
 
 const maxImport = 512 << 20
 
-func (a *API) importRoutes(mux *http.ServeMux) {
+func (a *API) importRoutes(mux *router) {
 	d := a.Gateway.Directory
 	importRoute(a, mux, "users", d.ImportUsers)
 	importRoute(a, mux, "groups", d.ImportGroups)
@@ -20,12 +20,12 @@ func (a *API) importRoutes(mux *http.ServeMux) {
 	})
 }
 
-func importRoute[Edit any](a *API, mux *http.ServeMux, table string, run func(context.Context, gateway.Import[Edit]) (gateway.Imported, error)) {
+func importRoute[Edit any](a *API, mux *router, table string, run func(context.Context, gateway.Import[Edit]) (gateway.Imported, error)) {
 	routeUpTo(mux, "POST /v1/"+table+"/import", maxImport, func(r *http.Request, in gateway.Import[Edit]) (gateway.Imported, error) {
 		done, err := run(r.Context(), in)
 		if err == nil && done.Stored {
 			outcome := fmt.Sprintf("%d added, %d changed, %d removed", len(done.Added), len(done.Changed), len(done.Removed))
-			a.Loop.Do(func() { a.Gateway.Audit("import", operator, table, outcome, nil) })
+			a.audit(r, "import", table, outcome)
 		}
 		return done, err
 	})

@@ -8,12 +8,7 @@ import (
 	"time"
 
 	"trunkgate/gateway"
-)
-
-const (
-	// operator is who the audit log names for whatever comes through the API.
-	operator     = "operator"
-	auditEntries = 10_000
+	"trunkgate/internal/audit"
 )
 
 // Registration is a terminal that is registered.
@@ -95,7 +90,7 @@ func showCall(c gateway.Call) LiveCall {
 	return shown
 }
 
-func (a *API) liveRoutes(mux *http.ServeMux) {
+func (a *API) liveRoutes(mux *router) {
 	g := a.Gateway
 	route(mux, "GET /v1/registrations", func(*http.Request, None) ([]Registration, error) {
 		list, err := onLoop(a, g.Registrations)
@@ -137,13 +132,13 @@ func (a *API) liveRoutes(mux *http.ServeMux) {
 }
 
 // action routes an operator's act on one thing, and records it if it was done.
-func (a *API) action(mux *http.ServeMux, pattern, name string, act func(subject string) error) {
+func (a *API) action(mux *router, pattern, name string, act func(subject string) error) {
 	route(mux, pattern, func(r *http.Request, _ None) (None, error) {
 		subject := r.PathValue("subject")
 		return None{}, a.try(func() error {
 			err := act(subject)
 			if err == nil {
-				a.Gateway.Audit(name, operator, subject, "done", nil)
+				a.Gateway.Audit(name, audit.Actor(r.Context()), subject, "done", nil)
 			}
 			return err
 		})

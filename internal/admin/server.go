@@ -9,7 +9,10 @@ import (
 	"time"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/audit"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/record"
+	"trunkgate/internal/trace"
 )
 
 const (
@@ -24,11 +27,13 @@ type API struct {
 	Gateway *gateway.Gateway
 	Loop    *loop.Loop
 	DataDir string
+	Records *record.Log
+	Trace   *trace.Reader
 }
 
 // Routes returns what only the active box can answer.
-func (a *API) Routes() *http.ServeMux {
-	mux := http.NewServeMux()
+func (a *API) Routes() http.Handler {
+	mux := &router{}
 	a.userRoutes(mux)
 	a.groupRoutes(mux)
 	a.aircraftRoutes(mux)
@@ -36,8 +41,17 @@ func (a *API) Routes() *http.ServeMux {
 	a.liveRoutes(mux)
 	a.terminalRoutes(mux)
 	a.backupRoutes(mux)
+	route(mux, "GET /v1/trace", a.traceRoute)
 	return mux
 }
+
+// audit records an act of whoever made a request.
+func (a *API) audit(r *http.Request, action, target, outcome string) {
+	a.Loop.Do(func() { a.Gateway.Audit(action, audit.Actor(r.Context()), target, outcome, nil) })
+}
+
+// A router's zero value has no routes.
+type router struct{ http.ServeMux }
 
 func onLoop[T any](a *API, f func() T) (result T, err error) {
 	if !a.Loop.Do(func() { result = f() }) {
@@ -46,11 +60,11 @@ func onLoop[T any](a *API, f func() T) (result T, err error) {
 	return result, err
 }
 
-func route[In, Out any](mux *http.ServeMux, pattern string, handle func(*http.Request, In) (Out, error)) {
+func route[In, Out any](mux *router, pattern string, handle func(*http.Request, In) (Out, error)) {
 	routeUpTo(mux, pattern, maxBody, handle)
 }
 
-func routeUpTo[In, Out any](mux *http.ServeMux, pattern string, limit int64, handle func(*http.Request, In) (Out, error)) {
+func routeUpTo[In, Out any](mux *router, pattern string, limit int64, handle func(*http.Request, In) (Out, error)) {
 	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		var in In
 		decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, limit))

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/audit"
 	"trunkgate/pdt/numbering"
 )
 
@@ -62,7 +63,7 @@ func failed(field, value string, cause gateway.Cause) error {
 	return &gateway.Refusal{Field: field, Value: value, Clash: true, Problem: "failed with cause " + string(cause)}
 }
 
-func (a *API) terminalRoutes(mux *http.ServeMux) {
+func (a *API) terminalRoutes(mux *router) {
 	route(mux, "POST /v1/messages", a.send)
 	route(mux, "GET /v1/users/{mdn}/position", func(r *http.Request, _ None) (Location, error) {
 		return a.lastPosition(r.PathValue("mdn"), "")
@@ -97,7 +98,7 @@ func (a *API) send(r *http.Request, in NewMessage) (Sent, error) {
 		m.Status = *in.Status
 	}
 	d, err := await(r.Context(), a, func(done func(gateway.Delivery)) {
-		a.Gateway.Audit("send_message", operator, m.To.Number, "as "+m.From.Number, nil)
+		a.Gateway.Audit("send_message", audit.Actor(r.Context()), m.To.Number, "as "+m.From.Number, nil)
 		a.Gateway.Send(m, nil, done)
 	})
 	sent := Sent{m.From.Number, m.To.Number, d.RadiosMissed, d.Cause == gateway.CauseUnconfirmed}
@@ -113,7 +114,7 @@ func (a *API) locate(r *http.Request, reporting *gateway.Reporting) (gateway.Cau
 		return "", gateway.NoSuchUser(r.PathValue("mdn"))
 	}
 	return await(r.Context(), a, func(done func(gateway.Cause)) {
-		a.Gateway.Audit("locate", operator, user.MDN, "asked", nil)
+		a.Gateway.Audit("locate", audit.Actor(r.Context()), user.MDN, "asked", nil)
 		a.Gateway.Locate(user.MDN, gateway.Party{Number: dispatcherFor(user.ISI)}, reporting, done)
 	})
 }

@@ -89,6 +89,13 @@ type NewGroup struct {
 	gateway.GroupEdit
 }
 
+// Reloaded names the keys that a reload has put in force, and those that differ but wait for a restart.
+type Reloaded struct {
+	Applied  []string `json:"applied"`
+	Restart  []string `json:"need_restart"`
+	Warnings []string `json:"warnings"`
+}
+
 // Problem is the body of every answer that is not a success.
 type Problem struct {
 	Message string `json:"error"`

@@ -9,7 +9,9 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"net/netip"
+	"os"
 	"time"
 )
 
@@ -45,4 +47,27 @@ func Generate(addresses []netip.Addr) (Pair, error) {
 		return string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}))
 	}
 	return Pair{encode("CERTIFICATE", certificate), encode("PRIVATE KEY", private)}, errors.Join(errCertificate, errKey)
+}
+
+// Notice is how long before a certificate's end an operator is warned.
+const Notice = 30 * 24 * time.Hour
+
+// Expiry returns when the first of the certificates in a PEM file ends. It is an error if one is not valid now.
+func Expiry(path string, now time.Time) (ends time.Time, err error) {
+	data, err := os.ReadFile(path)
+	for block, rest := pem.Decode(data); block != nil && err == nil; block, rest = pem.Decode(rest) {
+		switch c, _ := x509.ParseCertificate(block.Bytes); {
+		case c == nil: // a key
+		case now.Before(c.NotBefore):
+			err = fmt.Errorf("%s is not valid before %s", path, c.NotBefore.Format(time.DateOnly))
+		case now.After(c.NotAfter):
+			err = fmt.Errorf("%s expired on %s", path, c.NotAfter.Format(time.DateOnly))
+		case ends.IsZero() || c.NotAfter.Before(ends):
+			ends = c.NotAfter
+		}
+	}
+	if err == nil && ends.IsZero() {
+		err = fmt.Errorf("%s holds no certificate in PEM form", path)
+	}
+	return ends, err
 }

@@ -83,7 +83,20 @@ func (c *Config) check(r *report) {
 	if c.HA != nil {
 		checkHA(r, c.HA)
 	}
+	c.checkRecords(r)
 	c.checkListeners(r)
+}
+
+func (c *Config) checkRecords(r *report) {
+	r.need(c.Records.KeepDays >= 1 && c.Records.KeepDays <= 36500, "records.keep_days", "must be 1 to 36500")
+	r.need(c.Records.MaxMB >= 32 && c.Records.MaxMB <= 1<<20, "records.max_mb", "must be 32 to 1048576")
+	r.need(c.Trace.BufferMB >= 0 && c.Trace.BufferMB <= 1024, "trace.buffer_mb", "must be 1 to 1024, or 0 for no tracing")
+	if hep := c.Trace.HEP; hep != nil {
+		r.peer("trace.hep.", "hep", hep.Address)
+		r.need(c.Trace.BufferMB > 0, "trace.hep", "needs a trace.buffer_mb above 0")
+		r.need(hep.ID >= 0 && hep.ID <= math.MaxInt32, "trace.hep.id", "must be 0 to 2147483647")
+		r.need(len(hep.Password) <= 255, "trace.hep.password", "must be at most 255 octets")
+	}
 }
 
 func checkEPoC(r *report, s *epoc.Settings) {
@@ -146,66 +159,4 @@ func checkPDT(r *report, s *pdt.Settings) {
 			}
 		}
 	}
-}
-
-type listener struct {
-	key      string
-	address  netip.AddrPort
-	udp, tcp bool
-}
-
-func (c *Config) listeners() []listener {
-	list := []listener{{"admin.listen", c.Admin.Listen, false, true}}
-	if c.EPoC != nil {
-		list = append(list, listener{"epoc.listen", c.EPoC.Listen, true, true}, listener{"epoc.tls_listen", c.EPoC.TLSListen, false, true},
-			listener{"epoc.https_listen", c.EPoC.HTTPSListen, false, true}, listener{"epoc.location_listen", c.EPoC.LocationListen, true, false})
-	}
-	if c.PDT != nil {
-		list = append(list, listener{"pdt.listen", c.PDT.Listen, true, false})
-	}
-	if c.MCX != nil {
-		list = append(list, listener{"mcx.listen", c.MCX.Listen, true, true}, listener{"mcx.tls_listen", c.MCX.TLSListen, false, true},
-			listener{"mcx.files_listen", c.MCX.FilesListen, false, true})
-	}
-	if c.PCF != nil {
-		list = append(list, listener{"pcf.callback_listen", c.PCF.CallbackListen, false, true})
-	}
-	if c.HA != nil {
-		self, _ := c.HA.Self()
-		list = append(list, listener{"ha.members", self.Address, false, true})
-	}
-	return slices.DeleteFunc(list, func(l listener) bool { return l.address.Port() == 0 })
-}
-
-func (c *Config) checkListeners(r *report) {
-	list := c.listeners()
-	for i, l := range list {
-		for _, other := range list[:i] {
-			a, b := l.address.Addr(), other.address.Addr()
-			clash := l.address.Port() == other.address.Port() && (l.udp && other.udp || l.tcp && other.tcp) && (a == b || a.IsUnspecified() || b.IsUnspecified())
-			r.need(!clash, l.key, fmt.Sprintf("%s is taken by %s", l.address, other.key))
-		}
-	}
-}
-
-// Warnings lists what is allowed, but most likely not meant.
-func (c *Config) Warnings() []string {
-	var warnings []string
-	if c.HA != nil && !c.virtual(c.Media.Address) {
-		warnings = append(warnings, fmt.Sprintf("media.address %s is not a virtual address, so calls will lose their voice in a takeover", c.Media.Address))
-	}
-	if c.Transcoding != nil && c.Transcoding.LabStandIn {
-		warnings = append(warnings, "transcoding.lab_stand_in is set: real radios and terminals will play the transcoded voice as noise")
-	}
-	for _, l := range c.listeners() {
-		own := l.key == "pdt.listen" && c.PDT.MediaAddress.IsValid() || strings.HasPrefix(l.key, "mcx.") && c.MCX.MediaAddress.IsValid()
-		service := l.key != "admin.listen" && l.key != "ha.members"
-		if service && c.HA != nil && !c.virtual(l.address.Addr()) && !l.address.Addr().IsUnspecified() {
-			warnings = append(warnings, fmt.Sprintf("%s is %s, which is not a virtual address and so will not move in a takeover", l.key, l.address))
-		}
-		if service && !own && !l.address.Addr().IsLoopback() && c.Media.Public().IsLoopback() {
-			warnings = append(warnings, fmt.Sprintf("%s is %s but media.address is on loopback, so calls from other hosts will have no voice", l.key, l.address))
-		}
-	}
-	return warnings
 }

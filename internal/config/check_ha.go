@@ -35,8 +35,7 @@ func checkHA(r *report, s *ha.Settings) {
 	}
 }
 
-// virtual reports whether an address moves with the active role. On a witness nothing needs to.
-func (c *Config) virtual(a netip.Addr) bool {
-	self, _ := c.HA.Self()
-	return self.Witness || slices.ContainsFunc(c.HA.VirtualAddresses, func(v ha.VirtualAddress) bool { return v.Address.Addr() == a })
+// Virtual reports whether an address moves with the active role.
+func (c *Config) Virtual(a netip.Addr) bool {
+	return c.HA != nil && slices.ContainsFunc(c.HA.VirtualAddresses, func(v ha.VirtualAddress) bool { return v.Address.Addr() == a })
 }

@@ -4,6 +4,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"path/filepath"
 	"strconv"
@@ -17,8 +18,10 @@ import (
 	"trunkgate/internal/charset"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
+	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/textfile"
+	"trunkgate/internal/trace"
 	"trunkgate/internal/transcode"
 	"trunkgate/mcx"
 	"trunkgate/pcf"
@@ -49,6 +52,11 @@ type Config struct {
 	// Transcoding is on with its defaults if there is an mcx section.
 	Transcoding *transcode.Settings `yaml:"transcoding"`
 	Listening   gateway.Listening   `yaml:"ambient_listening"`
+	Records     record.Settings     `yaml:"records"`
+	Trace       trace.Settings      `yaml:"trace"`
+
+	// Path is that of the file, if there is one.
+	Path string
 }
 
 // Log is the log section.
@@ -102,6 +110,8 @@ func base() Config {
 		Floor:   floor.DefaultTimers(),
 
 		Listening: gateway.Listening{MaxDuration: 30 * time.Minute},
+		Records:   record.Settings{KeepDays: 184, MaxMB: 20 << 10, MessageText: true}, // the longest six months
+		Trace:     trace.Settings{BufferMB: 16},
 	}
 }
 
@@ -154,7 +164,11 @@ func Load(path string) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
+	c.Path = path
 	paths := []*string{&c.DataDir}
+	if c.Trace.HEP != nil {
+		paths = append(paths, &c.Trace.HEP.PasswordFile)
+	}
 	if c.EPoC != nil {
 		paths = append(paths, &c.EPoC.Certificate, &c.EPoC.Key)
 	}
@@ -184,6 +198,50 @@ func Load(path string) (Config, error) {
 		}
 	}
 	return c, nil
+}
+
+// DataDirOf returns a file's data_dir even if the rest of it is wrong, so that
+// the daemon can still be reached while its file is being mended.
+func DataDirOf(path string) (string, error) {
+	c, err := Load(path)
+	if err == nil {
+		return c.DataDir, nil
+	}
+	text, _ := textfile.Read(path, maxFileSize)
+	for line := range strings.Lines(text) {
+		if alone, fault := Parse(path, line); strings.HasPrefix(line, "data_dir:") && fault == nil {
+			if filepath.IsAbs(alone.DataDir) {
+				return alone.DataDir, nil
+			}
+			return filepath.Join(filepath.Dir(path), alone.DataDir), nil
+		}
+	}
+	return "", err
+}
+
+// Witness reports whether this member is one.
+func (c *Config) Witness() bool {
+	if c.HA == nil {
+		return false
+	}
+	self, _ := c.HA.Self()
+	return self.Witness
+}
+
+// Certificates returns the files of those that the box shows, by key.
+func (c *Config) Certificates() map[string]string {
+	files := map[string]string{}
+	if c.EPoC != nil {
+		files["epoc.certificate"] = c.EPoC.Certificate
+	}
+	if c.MCX != nil {
+		files["mcx.certificate"] = c.MCX.Certificate
+	}
+	if c.PCF != nil {
+		files["pcf.certificate"] = c.PCF.Certificate
+	}
+	maps.DeleteFunc(files, func(_, path string) bool { return path == "" })
+	return files
 }
 
 // Parse reads a file's text, and reports every fault in it with its line.

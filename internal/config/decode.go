@@ -49,7 +49,7 @@ func (r *report) value(key string, node ast.Node, into reflect.Value) {
 		applyDefaults(into.Interface())
 		into = into.Elem()
 	}
-	section := into.Kind() == reflect.Struct && into.Type().Field(0).Tag.Get("yaml") != ""
+	section := isSection(into.Type())
 	switch n := node.(type) {
 	case *ast.NullNode:
 		if !section && into.Kind() != reflect.Slice {
@@ -89,9 +89,11 @@ func nameOr(key string) string {
 }
 
 func (r *report) section(prefix string, node *ast.MappingNode, into reflect.Value) {
-	known := make([]string, into.NumField())
-	for i := range known {
-		known[i] = into.Type().Field(i).Tag.Get("yaml")
+	var known []string // a section's keys come before its other fields
+	for field := range into.Type().Fields() {
+		if key := field.Tag.Get("yaml"); key != "" {
+			known = append(known, key)
+		}
 	}
 	for _, pair := range node.Values {
 		name := pair.Key.GetToken()

@@ -31,5 +31,8 @@ func (c *Config) ReadSecrets() error {
 	if c.PCF != nil && c.PCF.OAuth2 != nil {
 		read("pcf.oauth2.client_secret_file", c.PCF.OAuth2.ClientSecretFile, 1, &c.PCF.OAuth2.ClientSecret)
 	}
+	if hep := c.Trace.HEP; hep != nil {
+		read("trace.hep.password_file", hep.PasswordFile, 1, &hep.Password)
+	}
 	return errors.Join(errs...)
 }

@@ -15,6 +15,8 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/audit"
+	"trunkgate/internal/host"
 	"trunkgate/internal/media"
 	"trunkgate/mcx"
 	"trunkgate/pdt"
@@ -23,35 +25,44 @@ import (
 const maxAdminConnections = 256
 
 func (d *Daemon) startAdmin() error {
-	box := &admin.Box{Node: d.node, Audit: &d.audit, Status: d.Status, Alarms: d.alarms, Healthy: d.healthy, Ready: d.ready, Active: d.activeRoutes}
+	box := &admin.Box{Node: d.node, Audit: d.audit, Records: d.records, Reload: d.Reload, Status: d.Status, Alarms: d.alarms, Healthy: d.healthy, Ready: d.ready, Active: d.activeRoutes}
 	network, err := net.Listen("tcp", d.config.Admin.Listen.String())
 	if err != nil {
 		return fmt.Errorf("admin.listen: %w", err)
 	}
 	d.adminAddress = netip.MustParseAddrPort(network.Addr().String())
-	d.serveHTTP(network, box.Probes())
+	d.serveHTTP(netutil.LimitListener(network, maxAdminConnections), box.Probes())
 	local, err := admin.Listen(d.config.DataDir)
 	if err != nil {
 		return fmt.Errorf("admin socket in data_dir: %w", err)
 	}
 	d.serveHTTP(local, box.Routes())
 	if members := d.node.Listener(); members != nil {
-		d.serveHTTP(members, box.Shared())
+		d.serveHTTP(netutil.LimitListener(members, maxAdminConnections), box.Members()) // wrapped, or the server would mind its ALPN name
 	}
 	return nil
 }
 
 func (d *Daemon) serveHTTP(listener net.Listener, handler http.Handler) {
+	serving, stop := context.WithCancel(context.Background())
 	server := &http.Server{
+		BaseContext: func(net.Listener) context.Context { return serving },
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			if local, ok := conn.(*net.UnixConn); ok {
+				return audit.As(ctx, host.UserOn(local))
+			}
+			return ctx
+		},
 		Handler: handler, ErrorLog: slog.NewLogLogger(d.log.Handler(), slog.LevelDebug), MaxHeaderBytes: 16 << 10,
 		ReadHeaderTimeout: 5 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: time.Minute, IdleTimeout: time.Minute,
 	}
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		_ = server.Serve(netutil.LimitListener(listener, maxAdminConnections)) // returns only when closed
+		_ = server.Serve(listener) // returns only when closed
 	}()
 	d.onClose(func() {
+		stop()
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
 		if server.Shutdown(ctx) != nil {

@@ -3,11 +3,14 @@ package daemon
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/netip"
 	"os"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +19,9 @@ import (
 	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
 	"trunkgate/internal/counter"
+	"trunkgate/internal/record"
+	"trunkgate/internal/tap"
+	"trunkgate/internal/trace"
 	"trunkgate/internal/transcode"
 	"trunkgate/internal/tun"
 	"trunkgate/pdt/numbering"
@@ -24,13 +30,22 @@ import (
 // A Daemon is a running member. Its store, directory and admin socket last as
 // long as it does; a service comes and goes with the active role.
 type Daemon struct {
-	config   config.Config
+	config   config.Config // as at the start
 	log      *slog.Logger
+	level    slog.LevelVar
 	counters counter.Set
-	audit    audit.Log
 	started  time.Time
 	running  atomic.Bool
 
+	// live is the configuration in force. reloading is held while that changes.
+	live         atomic.Pointer[config.Config]
+	reloading    sync.Mutex
+	terminalPair atomic.Pointer[tls.Certificate]
+	stopExport   func()
+
+	audit     *audit.Log
+	records   *record.Log
+	tracer    *trace.Reader
 	node      *ha.Node
 	directory *gateway.Directory
 	codecs    *transcode.Pool // nil if there is no transcoding
@@ -42,17 +57,24 @@ type Daemon struct {
 
 // Start returns once a box on its own is serving, or a member of a pair is
 // taking part. The context bounds only the start.
-func Start(ctx context.Context, c config.Config, log *slog.Logger) (*Daemon, error) {
+func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, error) {
 	if err := CheckFiles(c); err != nil {
 		return nil, err
 	}
-	d := &Daemon{config: c, log: log, audit: audit.Log{Dir: c.DataDir}, started: time.Now()}
-	if c.A2 != nil && !d.witness() { // now, or a standby would find out in its takeover
+	d := &Daemon{config: c, started: time.Now(), tracer: &trace.Reader{Ring: &tap.Ring{}, Peers: tracedPeers(c)}, stopExport: func() {}}
+	if d.log = slog.New(slog.NewTextHandler(logTo, &slog.HandlerOptions{Level: &d.level})); c.Log.Format == "json" {
+		d.log = slog.New(slog.NewJSONHandler(logTo, &slog.HandlerOptions{Level: &d.level}))
+	}
+	if c.A2 != nil && !d.config.Witness() { // now, or a standby would find out in its takeover
 		if err := tun.Check(c.A2.Namespace); err != nil {
 			return nil, fmt.Errorf("a2: %w; or remove the a2 section", err)
 		}
 	}
 	err := d.openStore(ctx)
+	if err == nil {
+		d.onClose(func() { d.stopExport() })
+		err = d.apply(&c)
+	}
 	if err == nil {
 		d.startCodecs()
 		err = d.startAdmin()
@@ -65,10 +87,10 @@ func Start(ctx context.Context, c config.Config, log *slog.Logger) (*Daemon, err
 		return nil, err
 	}
 	for _, warning := range c.Warnings() {
-		log.Warn(warning)
+		d.log.Warn(warning)
 	}
 	d.running.Store(true)
-	log.Info("started", "data_dir", c.DataDir, "admin", d.adminAddress)
+	d.log.Info("started", "data_dir", c.DataDir, "admin", d.adminAddress)
 	return d, nil
 }
 
@@ -88,17 +110,18 @@ func CheckFiles(c config.Config) error {
 	return c.ReadSecrets()
 }
 
-func (d *Daemon) witness() bool {
-	if d.config.HA == nil {
-		return false
+// name is the member's, or the host's on a box of its own.
+func (d *Daemon) name() string {
+	if d.config.HA != nil {
+		return d.config.HA.Node
 	}
-	self, _ := d.config.HA.Self()
-	return self.Witness
+	name, _ := os.Hostname()
+	return name
 }
 
 // startCodecs runs the workers on a standby too, so that a takeover does not wait for them.
 func (d *Daemon) startCodecs() {
-	if d.config.Transcoding != nil && !d.witness() {
+	if d.config.Transcoding != nil && !d.config.Witness() {
 		d.codecs = transcode.Start(*d.config.Transcoding, d.log, &d.counters)
 		d.onClose(d.codecs.Close)
 	}
@@ -124,11 +147,14 @@ func (d *Daemon) openStore(ctx context.Context) (err error) {
 			d.log.Error("closing the store", "error", err)
 		}
 	})
+	if err = d.openJournals(); err != nil {
+		return err
+	}
 	realm := config.DefaultRealm
 	if d.config.EPoC != nil {
 		realm = d.config.EPoC.Realm
 	}
-	d.directory, err = gateway.NewDirectory(d.node, numbering.Plan{}, realm)
+	d.directory, err = gateway.NewDirectory(d.node, numbering.Plan{}, realm, d.audit)
 	return err
 }
 

@@ -51,15 +51,16 @@ func (d *Daemon) activate(tenure ha.Tenure) (ha.Service, error) {
 		s.Close()
 		return nil, err
 	}
-	s.routes = (&admin.API{Gateway: s.gateway, Loop: s.loop, DataDir: d.config.DataDir}).Routes()
+	s.routes = (&admin.API{Gateway: s.gateway, Loop: s.loop, DataDir: d.config.DataDir, Records: d.records, Trace: d.tracer}).Routes()
 	d.service.Store(s)
+	s.loop.Post(s.tune) // a reload may have passed it by
 	d.log.Info("serving", "listening", s.listening)
 	return s, nil
 }
 
 func (s *service) start(tenure ha.Tenure) (err error) {
-	c := s.config
-	engine := media.Config{FirstPort: c.Media.Ports.First, LastPort: c.Media.Ports.Last, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate}
+	c := s.live.Load()
+	engine := media.Config{FirstPort: c.Media.Ports.First, LastPort: c.Media.Ports.Last, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate, Tap: s.tracer.Ring}
 	if s.codecs != nil {
 		engine.Transcoder = s.codecs
 	}
@@ -75,7 +76,7 @@ func (s *service) start(tenure ha.Tenure) (err error) {
 	}
 	s.gateway = gateway.New(gateway.Config{
 		Loop: s.loop, Log: s.log, Counters: &s.counters, Media: s.media, Directory: s.directory,
-		Timers: c.Floor, Audit: &s.audit, Listening: c.Listening,
+		Timers: c.Floor, Records: s.records, MessageText: c.Records.MessageText, Listening: c.Listening,
 	})
 	inheritance := s.gateway.Inherit(tenure.Unsure)
 	// All in one turn, so that no message is handled before the state is whole.
@@ -138,8 +139,8 @@ func (s *service) mediaAddress(key string, own netip.Addr) (local, public netip.
 
 func (s *service) startMCX() (err error) {
 	c := mcx.Config{
-		Settings: *s.config.MCX, Inactivity: s.config.Floor.Inactivity,
-		Gateway: s.gateway, Media: s.media, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+		Settings: *s.config.MCX,
+		Gateway:  s.gateway, Media: s.media, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate, Tap: s.tracer.Ring,
 	}
 	if c.MediaLocal, c.MediaPublic, err = s.mediaAddress("mcx.media_address", c.MediaAddress); err != nil {
 		return err
@@ -156,7 +157,7 @@ func (s *service) startMCX() (err error) {
 }
 
 func (s *service) startPDT() (err error) {
-	c := pdt.Config{Settings: *s.config.PDT, Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate}
+	c := pdt.Config{Settings: *s.config.PDT, Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate, Tap: s.tracer.Ring}
 	if c.MediaLocal, c.MediaPublic, err = s.mediaAddress("pdt.media_address", c.MediaAddress); err != nil {
 		return err
 	}
@@ -170,7 +171,7 @@ func (s *service) startPDT() (err error) {
 func (s *service) startEPoC(secure *tls.Config) error {
 	adapter, err := epoc.Start(epoc.Config{
 		Settings: *s.config.EPoC, MediaLocal: s.config.Media.Address, MediaPublic: s.config.Media.Public(), TLS: secure,
-		Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate,
+		Gateway: s.gateway, Loop: s.loop, Log: s.log, Counters: &s.counters, Gate: s.gate, Tap: s.tracer.Ring,
 	})
 	s.stacks = append(s.stacks, adapter.Stack())
 	for key, address := range adapter.Addresses() {

@@ -27,11 +27,15 @@ func (d *Daemon) terminalTLS() (*tls.Config, error) {
 	if s == nil || !s.TLSListen.IsValid() && !s.HTTPSListen.IsValid() {
 		return nil, nil
 	}
-	pair, err := configuredPair(s)
-	if s.Certificate == "" {
-		pair, err = d.generatedPair()
+	var generated tls.Certificate
+	var err error
+	if d.terminalPair.Load() == nil {
+		generated, err = d.generatedPair()
 	}
-	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, err
+	current := func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		return cmp.Or(d.terminalPair.Load(), &generated), nil
+	}
+	return &tls.Config{GetCertificate: current, MinVersion: tls.VersionTLS12}, err
 }
 
 func configuredPair(s *epoc.Settings) (tls.Certificate, error) {

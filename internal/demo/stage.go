@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -84,7 +83,7 @@ func (s *stage) build() {
 	}
 	check(os.WriteFile(s.configPath, text, 0o600))
 	settings := need(config.Load(s.configPath))
-	s.daemon, s.client = need(daemon.Start(s.ctx, settings, slog.New(slog.DiscardHandler))), admin.Client{DataDir: settings.DataDir}
+	s.daemon, s.client = need(daemon.Start(s.ctx, settings, io.Discard)), admin.Client{DataDir: settings.DataDir}
 	listening := s.daemon.Status().Listening
 	s.printf("Trunkgate is up: terminals on %s, PT link on %s, MC systems on %s.\n", listening["epoc.listen"], listening["pdt.listen"], listening["mcx.listen"])
 	need(admin.Call[admin.Group](s.ctx, s.client, "POST", "/v1/groups", admin.NewGroup{GDN: group, GroupEdit: gateway.GroupEdit{Name: new("火场一组")}}))

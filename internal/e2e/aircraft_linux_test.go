@@ -308,6 +308,9 @@ func TestALinksLifeAndTheOperatorsPartInIt(t *testing.T) {
 		contains(must(f.pcf.Await(f.ctx, commands))[0].Created, `"ueIpv6":"2001:db8:5::1"`, "from any to 2001:db8:5::1")
 		b.cli("link release " + uav(1))
 		check(link.Ended(f.ctx))
+		ended := f.records("type=link&cause=forced_release", 1)
+		equal(told(ended), "link "+uav(1)+" "+utm+" true forced_release operator\n")
+		equal(ended[0].Received > 0, true)
 
 		link = must(f.lowalt.OpenLink(f.ctx, uav(1), utm, sipstack.With("Supported", "timer").With("Session-Expires", "1")))
 		check(link.Ended(f.ctx)) // it never refreshed

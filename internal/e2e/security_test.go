@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"trunkgate/epoc/tbcp"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/audit"
+	"trunkgate/internal/journal"
 	"trunkgate/internal/pocsdp"
 	"trunkgate/internal/position"
 	"trunkgate/internal/sim"
@@ -39,12 +41,14 @@ func (s *site) state(n int) string {
 	return must(admin.Get[admin.User](s.ctx, s.client, "/v1/users/"+mdn(n))).State
 }
 
-// awaitAudit waits until the audit log reads so, an entry a line.
+// awaitAudit waits until the audit log reads so without its provisioning, an entry a line.
 func (s *site) awaitAudit(want string) {
 	s.eventually("the audit log to be\n"+want, func(admin.Status) bool {
 		var got strings.Builder
-		for _, e := range must(admin.Get[[]audit.Entry](s.ctx, s.client, "/v1/audit")) {
-			fmt.Fprintln(&got, e.Action, e.By, e.Target, e.Outcome)
+		for _, e := range slices.Backward(must(admin.Get[journal.Page[audit.Entry]](s.ctx, s.client, "/v1/audit")).Entries) {
+			if e.After == nil {
+				fmt.Fprintln(&got, e.Action, e.By, e.Target, e.Outcome)
+			}
 		}
 		return got.String() == want
 	})
@@ -146,8 +150,7 @@ func TestAmbientListening(t *testing.T) {
 		s.awaitAudit("ambient_listening 32820823 32820200 refused: not_permitted\nambient_listening 328100 32820200 begun\nambient_listening 328100 32820200 ended: inactive\n")
 
 		// With no way to record it, it does not happen.
-		check(os.Remove(filepath.Join(s.config.DataDir, "audit.log")))
-		check(os.Mkdir(filepath.Join(s.config.DataDir, "audit.log"), 0o700))
+		check(os.Rename(filepath.Join(s.config.DataDir, "audit"), filepath.Join(s.config.DataDir, "moved")))
 		equal(refusal(s.core.Listen(s.ctx, sim.Dispatcher, isi(0))), refused(503, 0x05))
 		s.awaitNoCalls()
 	})

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/netip"
 	"runtime/debug"
 	"strings"
@@ -203,7 +202,8 @@ func (s *site) start(o setup) {
 }
 
 func (s *site) boot() {
-	s.daemon = must(daemon.Start(s.ctx, s.config, slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug}))))
+	s.config.Log.Level = "debug"
+	s.daemon = must(daemon.Start(s.ctx, s.config, &s.log))
 	s.client = admin.Client{DataDir: s.config.DataDir}
 }
 

@@ -121,6 +121,7 @@ func (b *Bridge) accept(p *packet, now time.Time) {
 		own.begin(b.burst, uint32(time.Duration(heard)/tick))
 	}
 	b.lastHeard.Store(heard)
+	b.talker.received.Add(1)
 	own.add(p)
 	for _, r := range b.rings {
 		b.convert(r)

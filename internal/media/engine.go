@@ -26,6 +26,7 @@ import (
 
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/tap"
 )
 
 // Config describes an engine.
@@ -36,6 +37,8 @@ type Config struct {
 	Counters            *counter.Set
 	// Gate, if set, is asked right before each send whether this box may still send.
 	Gate func() bool
+	// Tap, if set, is given each floor message.
+	Tap *tap.Ring
 	// Transcoder is nil if there is none.
 	Transcoder Transcoder
 
@@ -48,6 +51,7 @@ type Engine struct {
 	loop    *loop.Loop
 	log     *slog.Logger
 	gate    func() bool
+	tap     *tap.Ring
 	epoch   time.Time
 	workers []*worker
 	turn    int
@@ -64,7 +68,7 @@ type Engine struct {
 func newEngine(config Config) *Engine {
 	count := config.Counters.Counter
 	e := &Engine{
-		loop: config.Loop, log: config.Log, gate: config.Gate, epoch: time.Now(), transcoder: config.Transcoder,
+		loop: config.Loop, log: config.Log, gate: config.Gate, tap: config.Tap, epoch: time.Now(), transcoder: config.Transcoder,
 		notConverted: count("media_dropped_not_transcoded"),
 		received:     count("media_packets_received"),
 		sent:         count("media_packets_sent"),

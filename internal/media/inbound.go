@@ -51,6 +51,7 @@ type parked struct {
 
 func (s *Stream) receiveControl(data []byte, now time.Time) {
 	if len(data) >= minControl && s.allowControl(now) {
+		s.trace(controlSide, data, false)
 		s.reportSignal(data)
 	}
 }
@@ -120,6 +121,7 @@ func (s *Stream) receiveSignal(p *packet, data []byte, now time.Time) {
 	if !s.allowControl(now) {
 		return
 	}
+	s.trace(voiceSide, data, false)
 	s.signalled, s.signalSSRC, s.signalSequence = true, p.ssrc, p.sequence
 	if b.talker == s && b.order.synced && p.ssrc == b.order.ssrc && int16(p.sequence-b.order.next) >= 0 {
 		p.signal, p.payload = true, data

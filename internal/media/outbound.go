@@ -67,6 +67,7 @@ func (s *Stream) sendControl(data []byte) {
 		}
 		s.held = append(s.held, heldControl{s.ring.head, data})
 	} else if to := s.ends[controlSide].target(); to.IsValid() {
+		s.trace(controlSide, data, true)
 		buffer := w.buffer()
 		w.queue(s.pair.sockets[controlSide], to, buffer[:copy(buffer, data)])
 	}
@@ -76,7 +77,9 @@ func (s *Stream) sendSignal(extension []byte) {
 	if to := s.ends[voiceSide].target(); to.IsValid() {
 		b := s.bridge
 		now := uint32(time.Since(b.engine.epoch) / tick)
-		b.worker.queue(s.pair.sockets[voiceSide], to, s.header(now, false, extension))
+		data := s.header(now, false, extension)
+		s.trace(voiceSide, data, true)
+		b.worker.queue(s.pair.sockets[voiceSide], to, data)
 	}
 }
 
@@ -108,6 +111,7 @@ func (s *Stream) sendFrames(end uint64, all bool) {
 			data = r.gather(data, s.cursor, n)
 		}
 		s.cursor, s.resumed = s.cursor+uint64(n), false
+		s.sent.Add(1)
 		s.bridge.worker.queue(s.pair.sockets[voiceSide], s.ends[voiceSide].target(), data)
 	}
 }

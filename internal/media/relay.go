@@ -102,7 +102,9 @@ func (s *Stream) relay(d datagram, now time.Time) {
 	case !s.allowed:
 		e.noFloor.Inc()
 	case s.config.Relay == Untouched:
+		s.received.Add(1)
 		for _, v := range s.viewers {
+			v.sent.Add(1)
 			v.pass(voiceSide, d.data)
 		}
 	case len(d.data) > rtpHeaderSize: // anything shorter is a keep-alive
@@ -139,6 +141,7 @@ func (s *Stream) relayRTP(data []byte, now time.Time) {
 		}
 	}
 	s.theirSSRC = p.SSRC
+	s.received.Add(1)
 	s.lastRelayed.Store(int64(now.Sub(w.engine.epoch)))
 	for _, v := range s.viewers {
 		if v.peer.Deaf || !v.reachable(voiceSide) {
@@ -151,6 +154,7 @@ func (s *Stream) relayRTP(data []byte, now time.Time) {
 		} else {
 			out = append(out, data...)
 		}
+		v.sent.Add(1)
 		out[1] = out[1]&0x80 | v.peer.PayloadType
 		w.queue(v.pair.sockets[voiceSide], v.ends[voiceSide].target(), out)
 	}

@@ -4,11 +4,13 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtp"
 
 	"trunkgate/internal/loop"
+	"trunkgate/internal/tap"
 )
 
 const (
@@ -59,6 +61,8 @@ type StreamConfig struct {
 	Relay   Relay
 	// Feed marks a stream without ports. It gets its voice from a Tap, and hears nothing.
 	Feed bool
+	// Leg names the stream in traces.
+	Leg *tap.Leg
 }
 
 // Peer is the far end of a stream, as signalled.
@@ -96,6 +100,8 @@ type Stream struct {
 	latchTimer *loop.Timer
 	drainTimer *loop.Timer
 	afterDrain func()
+
+	received, sent atomic.Uint64 // packets of media
 
 	// The worker's.
 	codec    Codec // empty for the bridge's
@@ -177,6 +183,14 @@ func (s *Stream) SSRC() uint32 { return s.ssrc }
 
 // State returns the stream's ports and addresses.
 func (s *Stream) State() State { return s.state }
+
+// Packets returns how many of media it has passed on and been sent. A nil stream has had none.
+func (s *Stream) Packets() (received, sent uint64) {
+	if s == nil {
+		return 0, 0
+	}
+	return s.received.Load(), s.sent.Load()
+}
 
 // SetCodec gives the stream a codec of its own.
 func (s *Stream) SetCodec(codec Codec) {
@@ -266,6 +280,14 @@ func (s *Stream) Close() {
 			delete(s.pair.sockets[controlSide].streams, source)
 		}
 	})
+}
+
+// trace is on the worker, where a floor message's ports are known as they really are.
+func (s *Stream) trace(side side, data []byte, out bool) {
+	if s.config.Leg != nil && s.pair != nil && !isReport(data) {
+		local := netip.AddrPortFrom(s.config.Local, s.bridge.engine.ports.number(s.pair)+uint16(side))
+		s.bridge.engine.tap.Add(tap.Packet{Transport: "UDP", Local: local, Remote: s.ends[side].target(), Out: out, Data: data, Leg: s.config.Leg})
+	}
 }
 
 // tell runs f on the control loop unless the stream is closed by then.

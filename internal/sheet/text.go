@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -73,18 +74,20 @@ func unguard(cell string) string {
 	return cell
 }
 
-func writeDelimited(w io.Writer, delimiter rune, rows [][]string) error {
+func writeDelimited(w io.Writer, delimiter rune, rows iter.Seq[[]string]) error {
 	if _, err := io.WriteString(w, "\ufeff"); err != nil { // or Excel takes it for GBK
 		return err
 	}
 	out := csv.NewWriter(w)
 	out.Comma, out.UseCRLF = delimiter, true
-	for _, row := range rows {
+	for row := range rows {
 		guarded := make([]string, len(row))
 		for i, cell := range row {
 			guarded[i] = guard(cell)
 		}
-		_ = out.Write(guarded) // Error reports it
+		if err := out.Write(guarded); err != nil {
+			return err
+		}
 	}
 	out.Flush()
 	return out.Error()
@@ -164,8 +167,21 @@ func writeJSON(w io.Writer, rows [][]string) error {
 	return encoder.Encode(objects)
 }
 
+// CheckFormat reports whether Write knows one.
+func CheckFormat(format string) error {
+	if !slices.Contains([]string{"csv", "tsv", "xlsx", "json"}, format) {
+		return fmt.Errorf("%q is not one of the formats csv, tsv, xlsx and json", format)
+	}
+	return nil
+}
+
 // Write writes rows, the first of which is the header, as csv, tsv, xlsx or json. No cell can run as a formula.
 func Write(w io.Writer, format string, rows [][]string) error {
+	return Stream(w, format, slices.Values(rows))
+}
+
+// Stream is Write for more rows than fit in memory.
+func Stream(w io.Writer, format string, rows iter.Seq[[]string]) error {
 	switch format {
 	case "csv":
 		return writeDelimited(w, ',', rows)
@@ -174,7 +190,7 @@ func Write(w io.Writer, format string, rows [][]string) error {
 	case "xlsx":
 		return writeWorkbook(w, rows)
 	case "json":
-		return writeJSON(w, rows)
+		return writeJSON(w, slices.Collect(rows))
 	}
-	return fmt.Errorf("%q is not one of the formats csv, tsv, xlsx and json", format)
+	return CheckFormat(format)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"regexp"
 	"slices"
 	"strconv"
@@ -89,7 +90,7 @@ func readSheet(book *excelize.File, name string) (lines []line, err error) {
 }
 
 // writeWorkbook makes every cell text, so that none runs and no number loses a digit.
-func writeWorkbook(w io.Writer, rows [][]string) error {
+func writeWorkbook(w io.Writer, rows iter.Seq[[]string]) error {
 	book := excelize.NewFile()
 	defer func() { _ = book.Close() }()
 	const textFormat = 49
@@ -98,15 +99,21 @@ func writeWorkbook(w io.Writer, rows [][]string) error {
 		return err
 	}
 	out, err := book.NewStreamWriter("Sheet1")
-	if err == nil {
-		err = out.SetColWidth(1, len(rows[0]), 20)
-	}
-	for i := 0; i < len(rows) && err == nil; i++ {
-		cells := make([]any, len(rows[i])) // the library's own signature
-		for j, cell := range rows[i] {
+	number := 0
+	for row := range rows {
+		if number++; number == 1 && err == nil {
+			err = out.SetColWidth(1, len(row), 20)
+		} else if number > excelize.TotalRows {
+			err = fmt.Errorf("a workbook holds at most %d rows; choose fewer, or csv", excelize.TotalRows)
+		}
+		if err != nil {
+			break
+		}
+		cells := make([]any, len(row)) // the library's own signature
+		for j, cell := range row {
 			cells[j] = excelize.Cell{StyleID: style, Value: cell}
 		}
-		err = out.SetRow("A"+strconv.Itoa(i+1), cells)
+		err = out.SetRow("A"+strconv.Itoa(number), cells)
 	}
 	if err == nil {
 		err = out.Flush()

@@ -11,6 +11,7 @@ package sipstack
 
 import (
 	"context"
+	"crypto/tls"
 	"io"
 	"log/slog"
 	"net"
@@ -23,6 +24,7 @@ import (
 
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/tap"
 )
 
 // Limits. Each is well above what ten times the rated load needs.
@@ -74,6 +76,9 @@ type Config struct {
 	// Gate, if set, is asked right before each send whether this box may still send.
 	Gate func() bool
 
+	// Tap, if set, is given each message.
+	Tap *tap.Ring
+
 	// Request receives each new request outside a dialog.
 	Request func(*Incoming)
 	// Wanted, if set, is asked now and then whether to keep a connection.
@@ -87,6 +92,7 @@ type Stack struct {
 	Config
 
 	udp      PacketConn
+	udpLocal netip.AddrPort
 	conns    map[Flow]*connection
 	detours  map[Flow]*detour
 	links    map[Flow]*link
@@ -183,6 +189,7 @@ func (s *Stack) receive(data []byte, flow Flow, via *connection) {
 	if blank(data) { // a NAT keep-alive
 		return
 	}
+	s.tap(flow.Remote, via, data, false)
 	message, err := dialect.Decode(data)
 	if err != nil {
 		s.malformed.Inc()
@@ -220,6 +227,18 @@ func (s *Stack) receive(data []byte, flow Flow, via *connection) {
 	}
 }
 
+// tap takes a message on a connection, or a datagram if that is nil.
+func (s *Stack) tap(remote netip.AddrPort, c *connection, data []byte, out bool) {
+	p := tap.Packet{Link: s.Name, Transport: UDP, Local: s.udpLocal, Remote: remote, Out: out, Data: data}
+	if c != nil && s.Tap != nil {
+		p.Transport, p.Local, p.Remote = TCP, unmap(c.conn.LocalAddr().(*net.TCPAddr).AddrPort()), unmap(c.conn.RemoteAddr().(*net.TCPAddr).AddrPort())
+		if _, secure := c.conn.(*tls.Conn); secure {
+			p.Transport = TLS
+		}
+	}
+	s.Tap.Add(p)
+}
+
 func (s *Stack) gated() bool { return s.Gate != nil && !s.Gate() }
 
 // SendRaw sends octets along a flow, once. It reports false if the flow is gone.
@@ -230,8 +249,14 @@ func (s *Stack) SendRaw(flow Flow, data []byte) bool {
 	if flow.Transport != UDP {
 		return s.sendOn(s.conns[flow], data)
 	}
+	s.tap(flow.Remote, nil, data, true)
+	return s.SendDatagram(flow.Remote, data)
+}
+
+// SendDatagram sends anything from the stack's UDP port. It reports false if there is none.
+func (s *Stack) SendDatagram(to netip.AddrPort, data []byte) bool {
 	if s.udp != nil && !s.gated() {
-		if _, err := s.udp.WriteToUDPAddrPort(data, flow.Remote); err == nil {
+		if _, err := s.udp.WriteToUDPAddrPort(data, to); err == nil {
 			return true
 		}
 	}

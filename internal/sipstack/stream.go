@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"net/netip"
 	"strconv"
 	"time"
 
@@ -114,6 +115,7 @@ func (s *Stack) sendOn(c *connection, data []byte) bool {
 	if c != nil && !s.gated() {
 		select {
 		case c.out <- data:
+			s.tap(netip.AddrPort{}, c, data, true)
 			return true
 		default: // the peer has stopped reading
 			c.abort()

@@ -26,6 +26,9 @@ func ListenUDP(address netip.AddrPort) (*net.UDPConn, error) {
 // ServeUDP makes conn the stack's UDP socket. Call it before any traffic.
 func (s *Stack) ServeUDP(conn PacketConn) {
 	s.udp = conn
+	if socket, ok := conn.(*net.UDPConn); ok {
+		s.udpLocal = unmap(socket.LocalAddr().(*net.UDPAddr).AddrPort())
+	}
 	s.Own(conn, func() {
 		buffer := make([]byte, maxMessage)
 		for {

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"trunkgate/internal/admin"
+	"trunkgate/internal/journal"
+	"trunkgate/internal/record"
+)
+
+func span(milliseconds int64) string {
+	return (time.Duration(milliseconds) * time.Millisecond).Round(100 * time.Millisecond).String()
+}
+
+func typeOf(r record.Record) string { return r.Type + map[bool]string{true: ",emergency"}[r.Emergency] }
+
+func idOf(r record.Record) string { return map[bool]string{true: number(r.ID)}[r.ID != 0] }
+
+func recordCommand() *cli.Command {
+	records := history[record.Record]{
+		noun: "records", path: "/v1/records",
+		filters: func() []cli.Flag {
+			return []cli.Flag{
+				filter("user", "one that called, was called or took part: its `NUMBER` or MC ID"), filter("group", "the group's `NUMBER`"),
+				filter("type", "`"+strings.Join(record.Types, "|")+"`"), filter("cause", "why it ended, a `CAUSE` such as no_answer"),
+			}
+		},
+		header: []string{"STARTED", "ID", "TYPE", "FROM", "TO", "LASTED", "LEGS", "CAUSE", "SIDE"},
+		row: func(r record.Record) []string {
+			return []string{clock(r.Started), idOf(r), typeOf(r), r.From.String(), cmp.Or(r.Group, r.To.String()), span(r.Ended.Sub(r.Started).Milliseconds()), number(len(r.Legs)), r.Cause, r.Side}
+		},
+		columns: []string{"started", "ended", "seconds", "id", "type", "emergency", "from", "to", "group", "connected", "cause", "side", "talkers", "answered", "missed", "packets_received", "packets_sent", "text"},
+		cells:   recordCells,
+	}
+	by := filter("by", "keep sums apart by `"+strings.Join(record.Ways, "|")+"`")
+	return &cli.Command{Name: "record", Usage: "look into past calls, links and messages", Subcommands: []*cli.Command{
+		records.listCommand("list"), records.exportCommand(),
+		commandOn("show", "show the latest record with an ID, with its talkers and what became of each leg", &cli.StringFlag{Name: "id", Usage: "its `ID`"}, nil, showRecord),
+		{Name: "stats", Usage: "sum the traffic of the records that match", Flags: records.flags(by), Action: func(c *cli.Context) error {
+			values, err := parameters(c, records.flags(by))
+			if err != nil {
+				return err
+			}
+			values.Set("zone", time.Now().Format("Z07:00"))
+			header := []string{strings.ToUpper(c.String("by")), "TYPE", "RECORDS", "CONNECTED", "LASTED", "TALKED", "PACKETS IN", "PACKETS OUT"}
+			first := map[bool]int{true: 1}[cmp.Or(c.String("by"), "type") == "type"]
+			return request(c, "GET", "/v1/records/stats?"+values.Encode(), admin.None{}, table(header[first:], func(s record.Sum) []string {
+				return []string{s.Key, s.Type, number(s.Records), number(s.Connected), span(int64(s.Lasted)), span(int64(s.Talked)), number(s.Received), number(s.Sent)}[first:]
+			}))
+		}},
+	}}
+}
+
+func recordCells(r record.Record) []string {
+	var talkers, answered, missed []string
+	for _, t := range r.Talkers {
+		talkers = append(talkers, t.String())
+	}
+	for _, l := range r.Legs {
+		if l.Answered {
+			answered = append(answered, cmp.Or(l.String(), l.Via))
+		} else {
+			missed = append(missed, cmp.Or(l.String(), l.Via))
+		}
+	}
+	const exact = "2006-01-02 15:04:05.000Z07:00"
+	return []string{
+		r.Started.Local().Format(exact), r.Ended.Local().Format(exact), fmt.Sprintf("%.3f", r.Ended.Sub(r.Started).Seconds()), idOf(r), r.Type, yesNo(r.Emergency),
+		r.From.String(), r.To.String(), r.Group, yesNo(r.Connected), r.Cause, r.Side,
+		strings.Join(talkers, ";"), strings.Join(answered, ";"), strings.Join(missed, ";"), number(r.Received), number(r.Sent), r.Text,
+	}
+}
+
+func showRecord(c *cli.Context, id string) error {
+	client, err := connect(c)
+	if err != nil {
+		return err
+	}
+	page, err := admin.Get[journal.Page[record.Record]](c.Context, client, "/v1/records?limit=1&id="+url.QueryEscape(id))
+	if len(page.Entries) == 0 {
+		return cmp.Or(err, fmt.Errorf("no record has the ID %q; `record list` shows them", id))
+	}
+	return show(c, page.Entries[0], func(r record.Record) [][]string {
+		rows := [][]string{
+			{"id", idOf(r)}, {"type", typeOf(r)}, {"from", r.From.String()}, {"to", cmp.Or(r.Group, r.To.String())}, {"started", clock(r.Started)}, {"ended", clock(r.Ended)},
+			{"connected", yesNo(r.Connected)}, {"cause", r.Cause + ", on the side of the " + r.Side}, {"packets", fmt.Sprintf("%d in, %d out", r.Received, r.Sent)},
+		}
+		if r.TakenOver {
+			rows = append(rows, []string{"note", "it outlived a takeover or a restart, so some legs and packets may be missing"})
+		}
+		for _, t := range r.Talkers {
+			rows = append(rows, []string{"talker " + cmp.Or(t.String(), "others"), fmt.Sprintf("%d bursts, %s", t.Bursts, span(t.Talked))})
+		}
+		for _, l := range r.Legs {
+			rows = append(rows, []string{"leg " + cmp.Or(l.String(), l.Via), fmt.Sprintf("%s after %s: %s (%s); %d packets in, %d out",
+				map[bool]string{true: "left", false: "failed"}[l.Answered], span(l.Left), l.Cause, l.Side, l.Received, l.Sent)})
+		}
+		return rows
+	})
+}

@@ -1,0 +1,41 @@
+package host
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+)
+
+// ClockKept reports whether the kernel says that NTP or the like keeps its clock.
+func ClockKept() bool {
+	state, err := unix.Adjtimex(&unix.Timex{})
+	return err == nil && state != unix.TIME_ERROR
+}
+
+// MayManageNetwork reports whether the process has CAP_NET_ADMIN and CAP_NET_RAW.
+func MayManageNetwork() bool {
+	const both = 1<<unix.CAP_NET_ADMIN | 1<<unix.CAP_NET_RAW
+	var capabilities [2]unix.CapUserData
+	return unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &capabilities[0]) == nil && capabilities[0].Effective&both == both
+}
+
+// UserOn names the user at the far end of a Unix socket, as the kernel knows
+// it. One who has come through sudo is named as logged in.
+func UserOn(conn *net.UnixConn) string {
+	var peer *unix.Ucred
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { peer, _ = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
+	}
+	if peer == nil {
+		return "operator"
+	}
+	const nobodyLoggedIn = "4294967295"
+	uid := strconv.Itoa(int(peer.Uid))
+	if login, err := os.ReadFile(fmt.Sprintf("/proc/%d/loginuid", peer.Pid)); err == nil && string(login) != nobodyLoggedIn {
+		uid = string(login)
+	}
+	return userName(uid)
+}

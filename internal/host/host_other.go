@@ -1,0 +1,18 @@
+//go:build !linux
+
+package host
+
+import (
+	"net"
+	"os"
+	"strconv"
+)
+
+// ClockKept cannot tell here.
+func ClockKept() bool { return false }
+
+// MayManageNetwork is false: virtual addresses need Linux.
+func MayManageNetwork() bool { return false }
+
+// UserOn names the daemon's own user, since only that and root can open its socket.
+func UserOn(*net.UnixConn) string { return userName(strconv.Itoa(os.Getuid())) }
