@@ -2,20 +2,26 @@ LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 FUZZTIME ?= 20s
 
-.PHONY: build test lint tools bench bench-links bench-failover fuzz
+.PHONY: build test lint generate tools bench bench-links bench-failover fuzz
 
 # The daemon, as one static binary, and the codec worker, which needs glibc.
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
 
 # Everything that CI runs. No test may skip for want of a tool.
-test: tools lint
+test: lint
 	TRUNKGATE_REQUIRE_TOOLS=1 go test -race -count=1 -timeout 10m ./...
 
-lint: $(LINT)
+lint: tools $(LINT)
 	go vet ./...
+	node_modules/.bin/tsc -p internal/console
 	GOOS=linux GOARCH=arm64 go build ./...
 	$(LINT) run ./...
+
+# The files that are made from the code. Tests fail while they are stale.
+generate:
+	go run ./cmd/trunkgate mib print --config /dev/null > mib/TRUNKGATE-MIB.txt
+	go test ./internal/admin -update
 
 tools:
 	sh scripts/install-tools.sh

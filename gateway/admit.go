@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"slices"
+	"time"
 
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
@@ -76,7 +77,7 @@ func (c *call) receive(a Arrival, r *registration) (*Leg, Cause) {
 	if l.Terms, l.WantsFloor, l.Feed, l.arrival = a.Terms, a.WantsFloor, a.Feed, &a; l.Follows {
 		l.Party = a.Caller
 	}
-	if a.Emergency {
+	if l.arrived = c.g.loop.Now(); a.Emergency {
 		l.Declarer = a.Caller.key()
 	} else if a.Peril {
 		l.Imperilled = a.Caller.key()
@@ -176,6 +177,7 @@ func (l *Leg) enter(granted bool) {
 		c.act(c.Floor.Join(l.ID))
 	case granted:
 		now := c.g.loop.Now()
+		l.asked = l.arrived
 		actions := c.Floor.Request(l.claimFor(l.Party, floor.Emergency), now)
 		actions = slices.DeleteFunc(actions, func(a floor.Action) bool { return a.Kind == floor.Ask })
 		c.act(append(actions, c.Floor.HomeGranted(l.Address, now)...))
@@ -194,4 +196,5 @@ func (l *Leg) answer(granted bool) {
 	l.changed()
 	l.timer.Stop()
 	l.session.Answer(granted)
+	l.call.g.setupTimes.Observe(time.Since(l.arrived), 1)
 }

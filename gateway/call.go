@@ -110,7 +110,9 @@ func (g *Gateway) Calls() []Call {
 func (c *call) state() Call {
 	state := c.Call
 	for _, l := range c.legs {
-		state.Legs = append(state.Legs, l.state())
+		leg := l.LegState
+		leg.Media = l.stream.State()
+		state.Legs = append(state.Legs, leg)
 	}
 	return state
 }

@@ -63,6 +63,7 @@ type Gateway struct {
 	chores        chan chore
 	choresDone    chan struct{}
 	alarms        map[alarmKey]Alarm
+	emergencies   []Alarm
 	links         map[string]*Link // by aircraft
 	claimed       []string         // the prefixes of kept records that adapters have asked for
 	codecAlarm    *loop.Timer
@@ -74,7 +75,8 @@ type Gateway struct {
 
 	callsStarted, callsRefused, legsFailed, registered, refused, throttled             *counter.Counter
 	messagesDelivered, messagesFailed, copiesFailed, choresFailed, messagesUnconfirmed *counter.Counter
-	unrecorded                                                                         *counter.Counter
+	unrecorded, floorGrants, floorDenials, floorRevocations                            *counter.Counter
+	setupTimes, grantTimes                                                             *counter.Histogram
 }
 
 // New returns a core that enforces the directory until it is closed. A
@@ -112,6 +114,11 @@ func New(config Config) *Gateway {
 		messagesUnconfirmed: count("messages_unconfirmed"),
 		copiesFailed:        count("message_copies_failed"),
 		unrecorded:          count("records_skipped"),
+		floorGrants:         count("floor_grants"),
+		floorDenials:        count("floor_denials"),
+		floorRevocations:    count("floor_revocations"),
+		setupTimes:          config.Counters.Histogram("call_setup"),
+		grantTimes:          config.Counters.Histogram("floor_grant"),
 		choresFailed:        count("store_failures"),
 	}
 	go g.runChores()

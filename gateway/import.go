@@ -44,6 +44,8 @@ type ImportFault struct {
 	Column  string `json:"column"`
 	Value   string `json:"value"`
 	Problem string `json:"problem"`
+	// Heading is the column as a file has it.
+	Heading string `json:"heading,omitempty"`
 }
 
 // An importer is how one table is edited. Its functions work on a copy of the directory.
@@ -171,7 +173,7 @@ func (x importer[Edit]) plan(d *Directory, in Import[Edit]) (done Imported, all 
 	for i, row := range in.Rows {
 		if first := in.Rows[named[row.Key]]; named[row.Key] != i {
 			if !reflect.DeepEqual(first.Edit, row.Edit) {
-				done.Faults = append(done.Faults, ImportFault{row.Row, x.key, row.Key, fmt.Sprintf("is in row %d too, with other values", first.Row)})
+				done.Faults = append(done.Faults, ImportFault{Row: row.Row, Column: x.key, Value: row.Key, Problem: fmt.Sprintf("is in row %d too, with other values", first.Row)})
 			}
 			continue
 		}
@@ -181,7 +183,7 @@ func (x importer[Edit]) plan(d *Directory, in Import[Edit]) (done Imported, all 
 		}
 		changes, err := edit(d, row.Key, row.Edit)
 		if refusal, refused := errors.AsType[*Refusal](err); refused {
-			done.Faults = append(done.Faults, ImportFault{row.Row, refusal.Field, refusal.Value, refusal.Problem})
+			done.Faults = append(done.Faults, ImportFault{Row: row.Row, Column: refusal.Field, Value: refusal.Value, Problem: refusal.Problem})
 			continue
 		}
 		switch try(changes); {

@@ -75,6 +75,8 @@ type Leg struct {
 	stream  *media.Stream
 	timer   *loop.Timer
 	gone    bool
+	// arrived and asked are set while its INVITE, and its request for the floor, wait for an answer.
+	arrived, asked time.Time
 }
 
 func (c *call) blankLeg(phase Phase) *Leg {

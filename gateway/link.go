@@ -189,6 +189,9 @@ type LiveLink struct {
 	Bearer string `json:"bearer"`
 }
 
+// LinkCount is how many are up.
+func (g *Gateway) LinkCount() int { return len(g.links) }
+
 // Links returns every command link, in no order.
 func (g *Gateway) Links() []LiveLink {
 	list := make([]LiveLink, 0, len(g.links))

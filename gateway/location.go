@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"maps"
 	"net/netip"
 	"time"
 
@@ -57,6 +58,9 @@ func (g *Gateway) Position(mdn string) (Position, bool) {
 	p, ok := g.positions[mdn]
 	return p, ok
 }
+
+// Positions returns the latest report of each user.
+func (g *Gateway) Positions() map[string]Position { return maps.Clone(g.positions) }
 
 // Locate asks a terminal for one report, or changes its reporting if that is
 // not nil. A stunned terminal can still be located.

@@ -57,6 +57,7 @@ func (m Message) recorded() record.Record {
 
 func (g *Gateway) record(r record.Record, ending Ending) {
 	r.Ended, r.Cause, r.Side = g.loop.Now(), cmp.Or(string(ending.Cause), record.Delivered), string(ending.Side)
+	g.noteEmergency(r)
 	g.config.Records.Add(r)
 }
 

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"time"
 
 	"trunkgate/internal/floor"
@@ -44,7 +45,7 @@ func (l *Leg) RequestFloor(priority int, stamp uint64) {
 }
 
 func (l *Leg) request(claim floor.Claim) {
-	if !claim.ListenOnly && !l.gone {
+	if l.asked = cmp.Or(l.asked, l.call.g.loop.Now()); !claim.ListenOnly && !l.gone {
 		l.call.yieldFeed(l)
 	}
 	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.Request(claim, now) })
@@ -52,6 +53,7 @@ func (l *Leg) request(claim floor.Claim) {
 
 // ReleaseFloor reports that a terminal has let go of the button.
 func (l *Leg) ReleaseFloor() {
+	l.asked = time.Time{}
 	l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.Release(l.on(l), now) })
 }
 
@@ -117,6 +119,7 @@ func (c *call) leg(id floor.Leg) *Leg {
 
 func (c *call) open(talker floor.Talker) {
 	if l := c.leg(talker.Leg); l != nil {
+		c.g.floorGrants.Inc()
 		c.HomeInvolved = c.HomeInvolved || l == c.trunk
 		c.bridge.SetTalker(l.stream, talker.Address)
 		c.Tally.Talk(c.g.loop.Now(), record.Party{Number: talker.Number, MCID: talker.URI})
@@ -133,6 +136,25 @@ func (c *call) tell(a floor.Action) {
 		l.answer(a.Kind == floor.Granted)
 	}
 	l.notify(a)
+	l.measure(a.Kind)
+}
+
+// measure counts a verdict. A grant from the queue has no time, since the wait was for another talker.
+func (l *Leg) measure(verdict floor.Kind) {
+	switch g := l.call.g; verdict {
+	case floor.Granted:
+		if !l.asked.IsZero() {
+			g.grantTimes.Observe(time.Since(l.asked), 1)
+		}
+	case floor.Denied:
+		g.floorDenials.Inc()
+	case floor.Revoked:
+		g.floorRevocations.Inc()
+	case floor.Queued:
+	default:
+		return
+	}
+	l.asked = time.Time{}
 }
 
 func (l *Leg) notify(a floor.Action) {

@@ -171,11 +171,10 @@ func (c *call) trunkLost(ending Ending) {
 
 // HomeChanged reports that a home has become reachable, or ceased to be.
 func (g *Gateway) HomeChanged(home Home) {
-	const kind = "core_down"
 	if home.Reachable() {
-		g.Clear(kind, home.Name())
+		g.Clear(coreDown, home.Name())
 	} else {
-		g.Raise(Alarm{Kind: kind, Source: home.Name(), Severity: "critical",
+		g.Raise(Alarm{Kind: coreDown, Source: home.Name(), Severity: "critical",
 			Text: "core " + home.Name() + " does not answer: its groups work among terminals only, and terminals register by digest"})
 	}
 	g.reconcile(home, !home.Reachable())

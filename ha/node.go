@@ -38,10 +38,6 @@ type Node struct {
 
 	// doubts is not zero while the log may hold a commit that the machine has not seen.
 	doubts atomic.Uint64
-	raised struct {
-		sync.Mutex
-		at map[alarmKey]time.Time
-	}
 }
 
 // Open opens the store. A box on its own has read all of it on return; a
@@ -53,7 +49,6 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 	}
 	n := &Node{config: config, log: config.Log, disk: d, machine: newMachine()}
 	n.doubts.Add(1)
-	n.raised.at = map[alarmKey]time.Time{}
 	if n.snapshots, err = raft.NewFileSnapshotStoreWithLogger(config.Dir, 2, n.raftLogger()); err == nil {
 		if config.Cluster == nil {
 			err = n.openSolo(ctx)
@@ -65,7 +60,6 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 		return nil, errors.Join(err, n.Close())
 	}
 	n.workers.Go(d.probe)
-	n.workers.Go(n.watchAlarms)
 	return n, nil
 }
 

@@ -1,10 +1,9 @@
 package ha
 
 import (
+	"cmp"
 	"fmt"
-	"maps"
 	"net/netip"
-	"slices"
 	"time"
 
 	"trunkgate/gateway"
@@ -17,6 +16,8 @@ const (
 	witness = "witness"
 	unknown = "unreachable"
 )
+
+const catchingUp = "it is catching up"
 
 // maxSkew is how far clocks may differ before stored deadlines suffer.
 const maxSkew = time.Second
@@ -92,7 +93,7 @@ func (m *MemberStatus) describe(member Member, s pulse, newest uint64) {
 		m.Problem = ""
 	}
 	if m.Problem == "" && !s.Serving && (m.Lag > maxLag || s.Applied == 0) {
-		m.Problem = "it is catching up"
+		m.Problem = catchingUp
 	}
 	if m.Ready = m.Problem == "" || s.Serving; s.Serving {
 		m.Role = active
@@ -104,11 +105,11 @@ func (n *Node) Alarms() []gateway.Alarm {
 	s := n.Status()
 	alarms := []gateway.Alarm{}
 	if s.ReadOnly != "" {
-		alarms = append(alarms, gateway.Alarm{Kind: "read_only", Source: s.Node, Severity: "major", Text: "provisioning is read-only: " + s.ReadOnly})
+		alarms = append(alarms, gateway.Alarm{Kind: "read_only", Source: cmp.Or(s.Node, "store"), Severity: "major", Text: "provisioning is read-only: " + s.ReadOnly})
 	}
 	for _, m := range s.Members {
 		if m.Problem != "" {
-			alarms = append(alarms, gateway.Alarm{Kind: "member_not_ready", Source: m.Name, Severity: "major", Text: "member " + m.Name + ": " + m.Problem})
+			alarms = append(alarms, gateway.Alarm{Kind: n.alarmFor(m), Source: m.Name, Severity: "major", Text: "member " + m.Name + ": " + m.Problem})
 		}
 	}
 	if c := n.cluster; c != nil {
@@ -119,35 +120,17 @@ func (n *Node) Alarms() []gateway.Alarm {
 		}
 		c.mu.Unlock()
 	}
-	n.date(alarms)
 	return alarms
 }
 
-type alarmKey struct{ kind, source string }
-
-// date gives alarms the time at which they were first seen, and logs each change.
-func (n *Node) date(alarms []gateway.Alarm) {
-	n.raised.Lock()
-	defer n.raised.Unlock()
-	maps.DeleteFunc(n.raised.at, func(key alarmKey, _ time.Time) bool {
-		cleared := !slices.ContainsFunc(alarms, func(a gateway.Alarm) bool { return key == alarmKey{a.Kind, a.Source} })
-		if cleared {
-			n.log.Info("alarm cleared", "kind", key.kind, "source", key.source)
-		}
-		return cleared
-	})
-	for i, a := range alarms {
-		key := alarmKey{a.Kind, a.Source}
-		if n.raised.at[key].IsZero() {
-			n.raised.at[key] = time.Now()
-			n.log.Error("alarm raised", "kind", a.Kind, "source", a.Source, "text", a.Text)
-		}
-		alarms[i].Raised = n.raised.at[key]
+func (n *Node) alarmFor(m MemberStatus) string {
+	switch {
+	case m.Role == unknown && n.cluster.peers[m.Name].Witness:
+		return "witness_lost"
+	case m.Role == unknown:
+		return "standby_lost"
+	case m.Problem == catchingUp:
+		return "replication_lag"
 	}
-}
-
-func (n *Node) watchAlarms() {
-	for pause(n.disk.closed, time.Second) {
-		n.Alarms()
-	}
+	return "member_not_ready"
 }

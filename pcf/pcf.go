@@ -74,6 +74,7 @@ type Adapter struct {
 	client    *client
 	server    *http.Server
 	listening netip.AddrPort
+	link      string
 	ctx       context.Context
 	cancel    context.CancelFunc
 	running   sync.WaitGroup
@@ -92,7 +93,7 @@ type Adapter struct {
 	created, modified, deleted, failures, terminated, callbacksRefused *counter.Counter
 }
 
-// Start opens the callback listener. The PCF is not spoken to until a bearer is wanted.
+// Start opens the callback listener. The PCF is asked nothing until a bearer is wanted.
 func Start(config Config) (*Adapter, error) {
 	count := config.Counters.Counter
 	a := &Adapter{
@@ -107,6 +108,7 @@ func Start(config Config) (*Adapter, error) {
 	}
 	a.ctx, a.cancel = context.WithCancel(context.Background())
 	config.Gateway.SetBearers(a)
+	a.running.Go(a.watch)
 	return a, nil
 }
 

@@ -9,13 +9,14 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/roster"
 	"trunkgate/internal/sheet"
 )
 
 func aircraftCommand() *cli.Command {
 	header := []string{"MC ID", "NAME", "NETWORKS", "PLATFORM", "UE ADDRESS"}
 	fleet := provisioned[gateway.Aircraft, gateway.AircraftEdit, admin.NewAircraft]{
-		noun: "aircraft", key: "mc-id", path: "/v1/aircraft", keyUsage: "the aircraft's `URI` in its MC system", header: header, row: aircraftRow, layout: aircraftLayout,
+		noun: "aircraft", key: "mc-id", path: "/v1/aircraft", keyUsage: "the aircraft's `URI` in its MC system", header: header, row: aircraftRow, layout: roster.Aircraft, write: aircraftRow,
 		flags: func() []cli.Flag {
 			return []cli.Flag{
 				&cli.StringFlag{Name: "name", Usage: "its `NAME`"},
@@ -41,6 +42,11 @@ func aircraftCommand() *cli.Command {
 		},
 	}
 	return &cli.Command{Name: "aircraft", Usage: "provision aircraft for command links", Subcommands: fleet.commands()}
+}
+
+func aircraftRow(a gateway.Aircraft) []string {
+	ue, _ := a.UEAddress.MarshalText() // empty if there is none
+	return []string{a.MCID, a.Name, strings.ReplaceAll(strings.Trim(fmt.Sprint(a.Networks), "[]"), " ", ","), a.Platform, string(ue)}
 }
 
 func linkCommand() *cli.Command {

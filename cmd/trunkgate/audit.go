@@ -8,7 +8,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -24,10 +23,6 @@ func auditCommand() *cli.Command {
 		header: []string{"TIME", "ACTION", "BY", "TARGET", "OUTCOME", "CHANGE"},
 		row: func(e audit.Entry) []string {
 			return []string{clock(e.Time), e.Action, e.By, e.Target, e.Outcome, difference(e)}
-		},
-		columns: []string{"time", "action", "by", "target", "outcome", "before", "after"},
-		cells: func(e audit.Entry) []string {
-			return []string{e.Time.Local().Format(time.DateTime + "Z07:00"), e.Action, e.By, e.Target, e.Outcome, string(e.Before), string(e.After)}
 		},
 	}
 	return &cli.Command{Name: "audit", Usage: "read the audit log", Subcommands: []*cli.Command{entries.listCommand("list"), entries.exportCommand()}}

@@ -1,16 +1,15 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/ha"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/textfile"
 )
 
 func fileCommand(name, usage string, action func(c *cli.Context, path string) error) *cli.Command {
@@ -35,7 +34,7 @@ func backupCommand() *cli.Command {
 		}
 		records, err := ha.DecodeBackup(backup.File)
 		if err == nil {
-			err = replaceFile(path, func(w io.Writer) error { _, err := w.Write(backup.File); return err })
+			err = textfile.Replace(path, func(w io.Writer) error { _, err := w.Write(backup.File); return err })
 		}
 		if err != nil {
 			return err
@@ -44,24 +43,6 @@ func backupCommand() *cli.Command {
 			return line(fmt.Sprintf("wrote %d users, groups and aircraft to %s", w.Records, w.File))
 		})
 	})
-}
-
-// replaceFile leaves an earlier file in place until the new one is whole.
-func replaceFile(path string, write func(io.Writer) error) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file", path)
-	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".trunkgate-")
-	if err != nil {
-		return err
-	}
-	if err = errors.Join(write(file), file.Sync(), file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(file.Name())
-	}
-	return err
 }
 
 func restoreCommand() *cli.Command {

@@ -50,6 +50,16 @@ floor release 32820900
 message send --to 32820900 --text 全体撤离
 message send --to 32820200 --status 12
 alarm list
+alarm ack 12
+alarm ack all
+alarm history --severity critical --since 7d
+alarm export --since 30d 告警.xlsx
+account add 王值班 --role operator --password-file -
+account add prometheus --role viewer --token
+account set 王值班 --password-file -
+account delete 王值班
+account list
+mib print
 record list --user 32820200 --since 2h
 record list --group 32820900 --cause no_answer
 record export --since 2026-12-01 --until 2026-12-31 十二月.xlsx

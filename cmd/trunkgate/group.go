@@ -7,11 +7,18 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/roster"
 )
 
 func groupCommand() *cli.Command {
 	groups := provisioned[admin.Group, gateway.GroupEdit, admin.NewGroup]{
-		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`; to add many, a range", layout: groupLayout,
+		noun: "group", key: "gdn", path: "/v1/groups", keyUsage: "the group's `NUMBER`; to add many, a range", layout: roster.Groups,
+		write: func(g admin.Group) []string {
+			if g.Dynamic {
+				return nil
+			}
+			return []string{g.GDN, number(g.GSI), g.Name, g.Home, g.MCID}
+		},
 		flags: func() []cli.Flag {
 			return []cli.Flag{
 				decimalFlag("gsi", "the PDT `ADDRESS`", "from the numbering plan"),

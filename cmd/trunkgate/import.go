@@ -1,18 +1,17 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/roster"
 	"trunkgate/internal/sheet"
 )
 
@@ -22,15 +21,6 @@ const (
 	// mostListed keeps a column that is wrong throughout from filling the screen. --json lists all.
 	mostListed = 100
 )
-
-// A layout is how one kind of record stands in a table.
-type layout[Shown, Edit any] struct {
-	columns []sheet.Column
-	keys    func(cell string) ([]string, error)
-	read    func(*cellReader) Edit
-	// write returns the cells of all the columns but the password, or nil to leave the record out.
-	write func(Shown) []string
-}
 
 func (r provisioned[Shown, Edit, New]) importCommand() *cli.Command {
 	command := commandOn("import", "add and change many from a CSV, TSV, xlsx or JSON file: all of them, or none",
@@ -65,43 +55,27 @@ func (r provisioned[Shown, Edit, New]) importFile(c *cli.Context, path string) e
 	if err != nil {
 		return err
 	}
-	table, err := sheet.Read(data, c.String("sheet"), r.layout.columns)
-	if err == nil && len(table.Rows) == 0 && c.Bool("prune") {
-		err = errors.New("has no rows, so --prune would remove everything")
-	}
+	list, err := r.layout.Read(data, roster.Options{Sheet: c.String("sheet"), DryRun: c.Bool("dry-run"), Prune: c.Bool("prune")})
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	if len(table.Ignored) > 0 {
-		_, _ = fmt.Fprintf(c.App.ErrWriter, "ignoring the columns %q\n", table.Ignored)
+	if len(list.Ignored) > 0 {
+		_, _ = fmt.Fprintf(c.App.ErrWriter, "ignoring the columns %q\n", list.Ignored)
 	}
-	in, reader := gateway.Import[Edit]{Prune: c.Bool("prune")}, cellReader{headings: table.Headings}
-	for _, reader.row = range table.Rows {
-		sound := len(reader.faults)
-		keys, edit := reader.keys(r.layout.columns[0][0], r.layout.keys), r.layout.read(&reader)
-		for i := 0; i < len(keys) && len(reader.faults) == sound; i++ {
-			in.Rows = append(in.Rows, gateway.ImportRow[Edit]{Row: reader.row.Number, Key: keys[i], Edit: edit})
-		}
-		if len(in.Rows) > sheet.MaxRows {
-			return fmt.Errorf("%s: its ranges come to more than the limit of %d rows", path, sheet.MaxRows)
-		}
-	}
-	in.DryRun = c.Bool("dry-run") || len(reader.faults) > 0 // the daemon still adds what only it can find
-	return r.submit(c, in, reader)
+	return r.submit(c, list)
 }
 
-func (r provisioned[Shown, Edit, New]) submit(c *cli.Context, in gateway.Import[Edit], reader cellReader) error {
+func (r provisioned[Shown, Edit, New]) submit(c *cli.Context, list roster.List[Edit]) error {
 	client, err := connect(c)
 	if err != nil {
 		return err
 	}
-	stop := showProgress(c.App.ErrWriter, len(in.Rows))
-	done, err := admin.Call[gateway.Imported](c.Context, client, "POST", r.path+"/import", in)
+	stop := showProgress(c.App.ErrWriter, len(list.Rows))
+	done, err := admin.Call[gateway.Imported](c.Context, client, "POST", r.path+"/import", list.Import)
 	if stop(); err != nil {
 		return err
 	}
-	done.Faults = append(done.Faults, reader.faults...)
-	slices.SortStableFunc(done.Faults, func(a, b gateway.ImportFault) int { return a.Row - b.Row })
+	done = list.Complete(done)
 	if len(done.Faults) == 0 || c.Bool("json") {
 		err = show(c, done, importRows)
 	}
@@ -110,7 +84,7 @@ func (r provisioned[Shown, Edit, New]) submit(c *cli.Context, in gateway.Import[
 	}
 	report := fmt.Sprintf("nothing was changed, because of %d faults:", len(done.Faults))
 	for _, f := range done.Faults[:min(len(done.Faults), mostListed)] {
-		refusal := gateway.Refusal{Field: cmp.Or(reader.headings[f.Column], f.Column), Value: f.Value, Problem: f.Problem}
+		refusal := gateway.Refusal{Field: f.Heading, Value: f.Value, Problem: f.Problem}
 		if report += "\n"; f.Row > 0 {
 			report += fmt.Sprintf("row %d, column ", f.Row)
 		}
@@ -172,21 +146,21 @@ func (r provisioned[Shown, Edit, New]) exportCommand() *cli.Command {
 				if err != nil {
 					return err
 				}
-				return sheet.Write(w, format, r.layout.table(all))
+				return sheet.Write(w, format, r.table(all))
 			})
 		},
 	}
 }
 
-func (l layout[Shown, Edit]) table(all []Shown) [][]string {
+func (r provisioned[Shown, Edit, New]) table(all []Shown) [][]string {
 	rows := [][]string{nil}
-	for _, column := range l.columns {
+	for _, column := range r.layout.Columns {
 		if column[0] != "password" {
 			rows[0] = append(rows[0], column[0])
 		}
 	}
 	for _, record := range all {
-		if row := l.write(record); row != nil {
+		if row := r.write(record); row != nil {
 			rows = append(rows, row)
 		}
 	}

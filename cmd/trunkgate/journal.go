@@ -18,18 +18,16 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/journal"
 	"trunkgate/internal/sheet"
+	"trunkgate/internal/textfile"
 )
 
 // history describes the commands that the records, the audit log and the alarms' history have alike.
-type history[T journal.Entry] struct {
+type history[T admin.Entry] struct {
 	noun, path string
 	// filters returns flags whose names are the route's parameters.
 	filters func() []cli.Flag
 	header  []string
 	row     func(T) []string
-	// columns and cells are for a file.
-	columns []string
-	cells   func(T) []string
 }
 
 func filter(name, usage string) cli.Flag { return &cli.StringFlag{Name: name, Usage: usage} }
@@ -136,8 +134,8 @@ func (h history[T]) exportCommand() *cli.Command {
 					return h.writeJSON(c, w)
 				}
 				errWrite := sheet.Stream(w, format, func(yield func([]string) bool) {
-					if yield(h.columns) {
-						_, err = h.each(c, 0, func(entry T) bool { return yield(h.cells(entry)) })
+					if yield((*new(T)).Columns()) {
+						_, err = h.each(c, 0, func(entry T) bool { return yield(entry.Cells()) })
 					}
 				})
 				return cmp.Or(err, errWrite)
@@ -181,5 +179,5 @@ func export(c *cli.Context, write func(w io.Writer, format string) error) error 
 	if path == "-" {
 		return buffered(c.App.Writer)
 	}
-	return replaceFile(path, buffered)
+	return textfile.Replace(path, buffered)
 }

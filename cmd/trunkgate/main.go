@@ -33,7 +33,7 @@ func commands() []*cli.Command {
 		userCommand(), groupCommand(), aircraftCommand(), numberCommand(),
 		registrationCommand(), callCommand(), floorCommand(), linkCommand(), messageCommand(),
 		alarmCommand(), recordCommand(), auditCommand(), traceCommand(), decodeCommand(),
-		haCommand(), backupCommand(), restoreCommand(), completionCommand(),
+		accountCommand(), mibCommand(), haCommand(), backupCommand(), restoreCommand(), completionCommand(),
 	}
 }
 

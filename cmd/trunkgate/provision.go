@@ -8,6 +8,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/roster"
 )
 
 // provisioned describes the commands that users, groups and aircraft have alike. Shown
@@ -20,8 +21,10 @@ type provisioned[Shown, Edit, New any] struct {
 	create          func(number string, e Edit) New
 	header          []string
 	row             func(Shown) []string
-	layout          layout[Shown, Edit]
-	details         func(Shown) [][]string
+	layout          roster.Layout[Edit]
+	// write returns the cells of all the layout's columns but the password, or nil to leave the record out.
+	write   func(Shown) []string
+	details func(Shown) [][]string
 }
 
 func (r provisioned[Shown, Edit, New]) commands() []*cli.Command {
@@ -31,12 +34,12 @@ func (r provisioned[Shown, Edit, New]) commands() []*cli.Command {
 			if err != nil {
 				return err
 			}
-			if keys, _ := r.layout.keys(number); len(keys) > 1 {
+			if keys, _ := r.layout.Keys(number); len(keys) > 1 {
 				in := gateway.Import[Edit]{OnlyNew: true}
 				for _, key := range keys {
 					in.Rows = append(in.Rows, gateway.ImportRow[Edit]{Key: key, Edit: e})
 				}
-				return r.submit(c, in, cellReader{})
+				return r.submit(c, roster.List[Edit]{Import: in})
 			}
 			return request(c, "POST", r.path, r.create(number, e), r.details)
 		}),

@@ -35,8 +35,6 @@ func recordCommand() *cli.Command {
 		row: func(r record.Record) []string {
 			return []string{clock(r.Started), idOf(r), typeOf(r), r.From.String(), cmp.Or(r.Group, r.To.String()), span(r.Ended.Sub(r.Started).Milliseconds()), number(len(r.Legs)), r.Cause, r.Side}
 		},
-		columns: []string{"started", "ended", "seconds", "id", "type", "emergency", "from", "to", "group", "connected", "cause", "side", "talkers", "answered", "missed", "packets_received", "packets_sent", "text"},
-		cells:   recordCells,
 	}
 	by := filter("by", "keep sums apart by `"+strings.Join(record.Ways, "|")+"`")
 	return &cli.Command{Name: "record", Usage: "look into past calls, links and messages", Subcommands: []*cli.Command{
@@ -55,26 +53,6 @@ func recordCommand() *cli.Command {
 			}))
 		}},
 	}}
-}
-
-func recordCells(r record.Record) []string {
-	var talkers, answered, missed []string
-	for _, t := range r.Talkers {
-		talkers = append(talkers, t.String())
-	}
-	for _, l := range r.Legs {
-		if l.Answered {
-			answered = append(answered, cmp.Or(l.String(), l.Via))
-		} else {
-			missed = append(missed, cmp.Or(l.String(), l.Via))
-		}
-	}
-	const exact = "2006-01-02 15:04:05.000Z07:00"
-	return []string{
-		r.Started.Local().Format(exact), r.Ended.Local().Format(exact), fmt.Sprintf("%.3f", r.Ended.Sub(r.Started).Seconds()), idOf(r), r.Type, yesNo(r.Emergency),
-		r.From.String(), r.To.String(), r.Group, yesNo(r.Connected), r.Cause, r.Side,
-		strings.Join(talkers, ";"), strings.Join(answered, ";"), strings.Join(missed, ";"), number(r.Received), number(r.Sent), r.Text,
-	}
 }
 
 func showRecord(c *cli.Context, id string) error {

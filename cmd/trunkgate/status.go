@@ -9,7 +9,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 )
 
@@ -22,7 +21,7 @@ func statusCommand() *cli.Command {
 
 func statusRows(s admin.Status) [][]string {
 	rows := [][]string{
-		{"role", s.Role}, {"ready", yesNo(s.Ready)}, {"up for", time.Since(s.Started).Round(time.Second).String()},
+		{"version", s.Version}, {"role", s.Role}, {"ready", yesNo(s.Ready)}, {"up for", time.Since(s.Started).Round(time.Second).String()},
 		{"users", fmt.Sprintf("%d, %d registered", s.Users, s.Registrations)}, {"groups", number(s.Groups)},
 		{"calls", fmt.Sprintf("%d, with %d legs", s.Calls, s.Legs)}, {"alarms", number(s.Alarms)},
 		{"command links", number(s.Links)}, {"bearers", number(s.Bearers)},
@@ -32,6 +31,9 @@ func statusRows(s admin.Status) [][]string {
 	}
 	for _, key := range slices.Sorted(maps.Keys(s.Listening)) {
 		rows = append(rows, []string{key, s.Listening[key].String()})
+	}
+	if s.EngineID != "" {
+		rows = append(rows, []string{"snmp engine", s.EngineID})
 	}
 	for _, core := range s.Cores {
 		rows = append(rows, []string{"core " + core.Name, fmt.Sprintf("%s, %s", core.Address, core.Link)})
@@ -48,12 +50,4 @@ func statusRows(s admin.Status) [][]string {
 		}
 	}
 	return rows
-}
-
-func alarmCommand() *cli.Command {
-	return &cli.Command{Name: "alarm", Usage: "work with alarms", Subcommands: []*cli.Command{
-		listCommand("list the active alarms", "/v1/alarms", []string{"RAISED", "SEVERITY", "TEXT"}, func(a gateway.Alarm) []string {
-			return []string{clock(a.Raised), a.Severity, a.Text}
-		}),
-	}}
 }

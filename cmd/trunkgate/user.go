@@ -1,19 +1,24 @@
 package main
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/roster"
 	"trunkgate/internal/sheet"
 	"trunkgate/internal/textfile"
 )
 
 func userCommand() *cli.Command {
 	users := provisioned[admin.User, gateway.UserEdit, admin.NewUser]{
-		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`; to add many, a range such as 32820200-32820299", layout: userLayout,
+		noun: "user", key: "mdn", path: "/v1/users", keyUsage: "the user's `NUMBER`; to add many, a range such as 32820200-32820299", layout: roster.Users,
+		write: func(u admin.User) []string {
+			return []string{u.MDN, number(u.ISI), u.Name, strings.Join(u.Groups, ";"), number(u.Priority), u.MCID, cmp.Or(strings.Join(u.Permissions, ";"), "none")}
+		},
 		flags: userFlags, edit: userEdit,
 		create: func(mdn string, e gateway.UserEdit) admin.NewUser { return admin.NewUser{MDN: mdn, UserEdit: e} },
 		header: []string{"MDN", "ISI", "NAME", "PRIORITY", "STATE", "REGISTERED", "GROUPS"},

@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"io"
 	"net"
 	"net/http"
@@ -10,10 +11,13 @@ import (
 	"net/url"
 	"time"
 
-	"trunkgate/gateway"
 	"trunkgate/ha"
+	"trunkgate/internal/account"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/audit"
+	"trunkgate/internal/counter"
 	"trunkgate/internal/record"
+	"trunkgate/internal/view"
 )
 
 // takeoverTime is how long a command waits for some box to be active.
@@ -26,16 +30,23 @@ type Box struct {
 	Records *record.Log
 	Status  func() Status
 	Reload  func(context.Context) (Reloaded, error)
-	Alarms  func() []gateway.Alarm
+	// Alarms looks afresh, where the Board has what was last seen.
+	Alarms        func() []alarm.Alarm
+	Board         *alarm.Board
+	History       *alarm.History
+	View          func() view.View
+	Traffic       func() []view.Sample
+	Metrics       http.Handler
+	Accounts      *account.Book
+	LoginFailures *counter.Counter
+	MapTiles      string
 	// Healthy and Ready answer the probes.
 	Healthy, Ready func() bool
 	// Active returns the API's routes while this box is active, and otherwise nil.
 	Active func() http.Handler
 }
 
-// Probes returns the routes that need no login.
-func (b *Box) Probes() http.Handler { return b.probes() }
-
+// probes returns the routes that need no login.
 func (b *Box) probes() *router {
 	mux := &router{}
 	for path, ok := range map[string]func() bool{"/healthz": b.Healthy, "/readyz": b.Ready} {
@@ -53,7 +64,15 @@ func (b *Box) probes() *router {
 // Routes returns everything. It is for the Unix socket, whose file mode is the
 // login. What is not about this box itself goes to the active one.
 func (b *Box) Routes() http.Handler {
+	mux, shared := b.own(), b.shared()
+	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { b.dispatch(w, r, shared) })
+	return mux
+}
+
+// own returns what each member answers for itself.
+func (b *Box) own() *router {
 	mux := b.probes()
+	route(mux, "GET /v1/openapi", func(*http.Request, None) (json.RawMessage, error) { return json.Marshal(Describe()) })
 	route(mux, "GET /v1/status", func(*http.Request, None) (Status, error) { return b.Status(), nil })
 	route(mux, "POST /v1/config/reload", func(r *http.Request, _ None) (Reloaded, error) { return b.Reload(r.Context()) })
 	route(mux, "GET /v1/ha", func(*http.Request, None) (ha.Status, error) { return b.Node.Status(), nil })
@@ -61,8 +80,6 @@ func (b *Box) Routes() http.Handler {
 	b.act(mux, "PUT /v1/ha/drained", "drain", func(r *http.Request) error { return b.Node.Drain(r.Context(), true) })
 	b.act(mux, "DELETE /v1/ha/drained", "undrain", func(r *http.Request) error { return b.Node.Drain(r.Context(), false) })
 	b.act(mux, "POST /v1/ha/replace/{member}", "replace", func(r *http.Request) error { return b.Node.Replace(r.PathValue("member")) })
-	shared := b.shared()
-	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { b.dispatch(w, r, shared) })
 	return mux
 }
 
@@ -74,6 +91,7 @@ func (b *Box) Members() http.Handler {
 	mux, shared := http.NewServeMux(), b.shared()
 	offer(mux, b.Audit)
 	offer(mux, b.Records)
+	offer(mux, b.History)
 	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
 		actor, _ := url.QueryUnescape(r.Header.Get(actorHeader))
 		shared.ServeHTTP(w, r.WithContext(audit.As(r.Context(), actor)))
@@ -85,7 +103,8 @@ func (b *Box) Members() http.Handler {
 func (b *Box) shared() *router {
 	mux := &router{}
 	b.journalRoutes(mux)
-	route(mux, "GET /v1/alarms", func(*http.Request, None) ([]gateway.Alarm, error) { return b.Alarms(), nil })
+	b.monitorRoutes(mux)
+	b.accountRoutes(mux)
 	b.act(mux, "POST /v1/ha/switchover", "switchover", func(r *http.Request) error { return b.Node.Switchover(r.Context()) })
 	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
 		if routes := b.Active(); routes != nil {

@@ -10,7 +10,10 @@ import (
 
 func (a *API) userRoutes(mux *router) {
 	d := a.Gateway.Directory
-	route(mux, "GET /v1/users", func(*http.Request, None) ([]User, error) { return a.showUsers(d.Users()), nil })
+	route(mux, "GET /v1/users", func(r *http.Request, _ None) ([]User, error) {
+		users, err := narrowed(r, d.Users(), func(u gateway.User) []string { return append([]string{u.MDN, u.Name, u.MCID}, u.Groups...) })
+		return a.showUsers(users), err
+	})
 	route(mux, "POST /v1/users", func(r *http.Request, in NewUser) (User, error) {
 		return a.showUser(d.AddUser(r.Context(), in.MDN, in.UserEdit))
 	})
@@ -63,13 +66,13 @@ func (a *API) groupRoutes(mux *router) {
 	show := func(g gateway.Group, err error) (Group, error) {
 		return Group{GDN: g.GDN, GSI: g.GSI, Name: g.Name, Home: g.Home, MCID: g.MCID, Members: append([]string{}, d.Members(g.GDN)...), Dynamic: g.Dynamic}, err
 	}
-	route(mux, "GET /v1/groups", func(*http.Request, None) ([]Group, error) {
-		groups := d.Groups()
+	route(mux, "GET /v1/groups", func(r *http.Request, _ None) ([]Group, error) {
+		groups, err := narrowed(r, d.Groups(), func(g gateway.Group) []string { return []string{g.GDN, g.Name, g.MCID} })
 		shown := make([]Group, len(groups))
 		for i, g := range groups {
 			shown[i], _ = show(g, nil)
 		}
-		return shown, nil
+		return shown, err
 	})
 	route(mux, "POST /v1/groups", func(r *http.Request, in NewGroup) (Group, error) {
 		return show(d.AddGroup(r.Context(), in.GDN, in.GroupEdit))

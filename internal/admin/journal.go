@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,12 +20,14 @@ import (
 	"trunkgate/internal/audit"
 	"trunkgate/internal/journal"
 	"trunkgate/internal/record"
+	"trunkgate/internal/sheet"
 )
 
 const (
 	// MaxPage bounds the entries in one answer.
 	MaxPage     = 10_000
 	defaultPage = 100
+	maxDownload = 100_000
 	// copyTime is how long one request copies a journal, and so how long a dead member is waited for.
 	copyTime = 10 * time.Second
 )
@@ -58,20 +61,67 @@ func oneOf(values url.Values, name string, allowed []string) error {
 	return nil
 }
 
-func search[T journal.Entry](r *http.Request, log *journal.Journal[T], terms []string) (page journal.Page[T], err error) {
-	values := r.URL.Query()
-	q, err := queryIn(values, terms)
-	if err != nil {
+// An Entry is one of a journal that can be searched and exported.
+type Entry interface {
+	journal.Entry
+	sheet.Entry
+}
+
+// historyRoutes serves a journal by pages, and as a file.
+func historyRoutes[T Entry](mux *router, path string, log *journal.Journal[T], termsIn func(url.Values) ([]string, error)) {
+	query := func(values url.Values) (journal.Query, error) {
+		terms, errTerms := termsIn(values)
+		q, err := queryIn(values, terms)
+		return q, cmp.Or(errTerms, err)
+	}
+	route(mux, "GET "+path, func(r *http.Request, _ None) (page journal.Page[T], err error) {
+		values := r.URL.Query()
+		q, err := query(values)
+		if err != nil {
+			return page, err
+		}
+		limit, _ := strconv.Atoi(cmp.Or(values.Get("limit"), strconv.Itoa(defaultPage)))
+		if limit < 1 || limit > MaxPage {
+			return page, badParameter(values, "limit", fmt.Sprint("must be 1 to ", MaxPage))
+		}
+		if page, err = log.Search(r.Context(), q, values.Get("cursor"), limit); errors.Is(err, journal.ErrCursor) {
+			err = badParameter(values, "cursor", err.Error())
+		}
 		return page, err
+	})
+	mux.routes = append(mux.routes, registered{pattern: "GET " + path + "/export", in: reflect.TypeFor[None]()})
+	mux.HandleFunc("GET "+path+"/export", func(w http.ResponseWriter, r *http.Request) {
+		q, err := query(r.URL.Query())
+		if err = cmp.Or(err, oneOf(r.URL.Query(), "format", []string{"csv", "tsv", "xlsx"})); err == nil {
+			err = download(w, r, log, q)
+		}
+		if err != nil {
+			replyError(w, err)
+		}
+	})
+}
+
+// download refuses what is too much for one file, rather than leave some out.
+func download[T Entry](w http.ResponseWriter, r *http.Request, log *journal.Journal[T], q journal.Query) error {
+	rows, format := 0, cmp.Or(r.URL.Query().Get("format"), "csv")
+	if err := log.Sum(r.Context(), q, func(int64, string, journal.Amounts) { rows++ }); err != nil || rows > maxDownload {
+		return cmp.Or(err, error(&gateway.Refusal{Field: "since", Problem: fmt.Sprintf("%d entries match, and a download holds %d; choose fewer, or export on the box", rows, maxDownload)}))
 	}
-	limit, _ := strconv.Atoi(cmp.Or(values.Get("limit"), strconv.Itoa(defaultPage)))
-	if limit < 1 || limit > MaxPage {
-		return page, badParameter(values, "limit", fmt.Sprint("must be 1 to ", MaxPage))
+	w.Header().Set("Content-Type", "application/octet-stream")
+	w.Header().Set("Content-Disposition", "attachment; filename="+log.Name()+"."+format)
+	var err error
+	errWrite := sheet.Stream(w, format, func(yield func([]string) bool) {
+		var page journal.Page[T]
+		for more := yield((*new(T)).Columns()); more; more = page.Next != "" {
+			if page, err = log.Search(r.Context(), q, page.Next, 1000); slices.ContainsFunc(page.Entries, func(e T) bool { return !yield(e.Cells()) }) {
+				return
+			}
+		}
+	})
+	if err != nil || errWrite != nil {
+		panic(http.ErrAbortHandler) // so that half a file cannot pass for a whole one
 	}
-	if page, err = log.Search(r.Context(), q, values.Get("cursor"), limit); errors.Is(err, journal.ErrCursor) {
-		err = badParameter(values, "cursor", err.Error())
-	}
-	return page, err
+	return nil
 }
 
 func recordTerms(values url.Values) ([]string, error) {
@@ -81,13 +131,7 @@ func recordTerms(values url.Values) ([]string, error) {
 }
 
 func (b *Box) journalRoutes(mux *router) {
-	route(mux, "GET /v1/records", func(r *http.Request, _ None) (page journal.Page[record.Record], err error) {
-		terms, err := recordTerms(r.URL.Query())
-		if err != nil {
-			return page, err
-		}
-		return search(r, b.Records, terms)
-	})
+	historyRoutes(mux, "/v1/records", b.Records, recordTerms)
 	route(mux, "GET /v1/records/stats", func(r *http.Request, _ None) ([]record.Sum, error) {
 		values, zone := r.URL.Query(), time.Local
 		terms, errTerms := recordTerms(values)
@@ -103,9 +147,8 @@ func (b *Box) journalRoutes(mux *router) {
 		}
 		return record.Stats(r.Context(), b.Records, q, values.Get("by"), zone)
 	})
-	route(mux, "GET /v1/audit", func(r *http.Request, _ None) (journal.Page[audit.Entry], error) {
-		values := r.URL.Query()
-		return search(r, b.Audit, audit.Terms(values.Get("action"), values.Get("by"), values.Get("target")))
+	historyRoutes(mux, "/v1/audit", b.Audit, func(values url.Values) ([]string, error) {
+		return audit.Terms(values.Get("action"), values.Get("by"), values.Get("target")), nil
 	})
 }
 

@@ -1,11 +1,18 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"io"
+	"math"
 	"net/http"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
 	"time"
 
 	"trunkgate/gateway"
@@ -29,10 +36,14 @@ type API struct {
 	DataDir string
 	Records *record.Log
 	Trace   *trace.Reader
+
+	uploading sync.Mutex
 }
 
 // Routes returns what only the active box can answer.
-func (a *API) Routes() http.Handler {
+func (a *API) Routes() http.Handler { return a.routes() }
+
+func (a *API) routes() *router {
 	mux := &router{}
 	a.userRoutes(mux)
 	a.groupRoutes(mux)
@@ -50,8 +61,16 @@ func (a *API) audit(r *http.Request, action, target, outcome string) {
 	a.Loop.Do(func() { a.Gateway.Audit(action, audit.Actor(r.Context()), target, outcome, nil) })
 }
 
-// A router's zero value has no routes.
-type router struct{ http.ServeMux }
+// A router's zero value has no routes. It remembers their bodies, for the API's description.
+type router struct {
+	http.ServeMux
+	routes []registered
+}
+
+type registered struct {
+	pattern string
+	in, out reflect.Type // out is nil for a file
+}
 
 func onLoop[T any](a *API, f func() T) (result T, err error) {
 	if !a.Loop.Do(func() { result = f() }) {
@@ -65,6 +84,7 @@ func route[In, Out any](mux *router, pattern string, handle func(*http.Request, 
 }
 
 func routeUpTo[In, Out any](mux *router, pattern string, limit int64, handle func(*http.Request, In) (Out, error)) {
+	mux.routes = append(mux.routes, registered{pattern, reflect.TypeFor[In](), reflect.TypeFor[Out]()})
 	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		var in In
 		decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, limit))
@@ -75,20 +95,43 @@ func routeUpTo[In, Out any](mux *router, pattern string, limit int64, handle fun
 		}
 		ctx, cancel := context.WithTimeout(r.Context(), requestTime)
 		defer cancel()
-		out, err := handle(r.WithContext(ctx), in)
-		switch refusal, refused := errors.AsType[*gateway.Refusal](err); {
-		case err == nil:
+		if out, err := handle(r.WithContext(ctx), in); err != nil {
+			replyError(w, err)
+		} else {
 			reply(w, http.StatusOK, out)
-		case !refused:
-			reply(w, http.StatusServiceUnavailable, Problem{Message: err.Error()})
-		case refusal.Missing:
-			reply(w, http.StatusNotFound, Problem{refusal.Error(), refusal.Field})
-		case refusal.Clash:
-			reply(w, http.StatusConflict, Problem{refusal.Error(), refusal.Field})
-		default:
-			reply(w, http.StatusBadRequest, Problem{refusal.Error(), refusal.Field})
 		}
 	})
+}
+
+func replyError(w http.ResponseWriter, err error) {
+	denied, isDenial := errors.AsType[denial](err)
+	switch refusal, refused := errors.AsType[*gateway.Refusal](err); {
+	case isDenial:
+		reply(w, denied.status, Problem{Message: err.Error()})
+	case !refused:
+		reply(w, http.StatusServiceUnavailable, Problem{Message: err.Error()})
+	case refusal.Missing:
+		reply(w, http.StatusNotFound, Problem{refusal.Error(), refusal.Field})
+	case refusal.Clash:
+		reply(w, http.StatusConflict, Problem{refusal.Error(), refusal.Field})
+	default:
+		reply(w, http.StatusBadRequest, Problem{refusal.Error(), refusal.Field})
+	}
+}
+
+// narrowed keeps those of a list that have the request's search in one of their texts, up to its limit.
+func narrowed[T any](r *http.Request, list []T, texts func(T) []string) ([]T, error) {
+	values := r.URL.Query()
+	limit, err := strconv.Atoi(cmp.Or(values.Get("limit"), strconv.Itoa(math.MaxInt32)))
+	if err != nil || limit < 1 {
+		return nil, badParameter(values, "limit", "must be a number above 0")
+	}
+	if search := strings.ToLower(strings.TrimSpace(values.Get("search"))); search != "" {
+		list = slices.DeleteFunc(list, func(item T) bool {
+			return !slices.ContainsFunc(texts(item), func(text string) bool { return strings.Contains(strings.ToLower(text), search) })
+		})
+	}
+	return list[:min(len(list), limit)], nil
 }
 
 func reply[T any](w http.ResponseWriter, status int, body T) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -35,7 +36,8 @@ type Sent struct {
 
 // Location is a user's last position.
 type Location struct {
-	MDN string `json:"mdn"`
+	MDN  string `json:"mdn"`
+	Name string `json:"name"`
 	// Fresh says that the position came in answer to this request. Why says why not.
 	Fresh bool   `json:"fresh"`
 	Why   string `json:"why,omitempty"`
@@ -67,6 +69,17 @@ func (a *API) terminalRoutes(mux *router) {
 	route(mux, "POST /v1/messages", a.send)
 	route(mux, "GET /v1/users/{mdn}/position", func(r *http.Request, _ None) (Location, error) {
 		return a.lastPosition(r.PathValue("mdn"), "")
+	})
+	route(mux, "GET /v1/positions", func(r *http.Request, _ None) ([]Location, error) {
+		positions, err := onLoop(a, a.Gateway.Positions)
+		list := make([]Location, 0, len(positions))
+		for mdn, p := range positions {
+			user, _ := a.Gateway.Directory.User(mdn)
+			list = append(list, Location{MDN: mdn, Name: user.Name, Position: p})
+		}
+		slices.SortFunc(list, func(a, b Location) int { return b.Received.Compare(a.Received) })
+		list, errNarrow := narrowed(r, list, func(l Location) []string { return []string{l.MDN, l.Name} })
+		return list, cmp.Or(err, errNarrow)
 	})
 	route(mux, "POST /v1/users/{mdn}/position", a.pull)
 	route(mux, "PUT /v1/users/{mdn}/reporting", func(r *http.Request, in gateway.Reporting) (None, error) {
@@ -136,7 +149,8 @@ func (a *API) pull(r *http.Request, _ None) (Location, error) {
 }
 
 func (a *API) lastPosition(mdn, why string) (Location, error) {
-	l := Location{MDN: mdn, Why: why}
+	user, _ := a.Gateway.Directory.User(mdn)
+	l := Location{MDN: mdn, Name: user.Name, Why: why}
 	err := a.try(func() error {
 		var known bool
 		if l.Position, known = a.Gateway.Position(mdn); known {

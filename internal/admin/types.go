@@ -9,6 +9,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/media"
+	"trunkgate/internal/view"
 	"trunkgate/mcx"
 	"trunkgate/pdt"
 )
@@ -27,15 +28,11 @@ type Status struct {
 	// Transcodes lists the codecs that can be converted into each other.
 	Transcodes []media.Codec `json:"transcodes"`
 
-	Users         int `json:"users"`
-	Groups        int `json:"groups"`
-	Registrations int `json:"registrations"`
-	Calls         int `json:"calls"`
-	Legs          int `json:"legs"`
-	Alarms        int `json:"alarms"`
-	Links         int `json:"links"`
-	// Bearers counts the sessions that the PCF has of ours, or may have.
-	Bearers int `json:"bearers"`
+	view.Load
+	Alarms  int    `json:"alarms"`
+	Version string `json:"version"`
+	// EngineID is that of the SNMP agent, if there is one.
+	EngineID string `json:"snmp_engine_id,omitempty"`
 
 	Resources Resources         `json:"resources"`
 	Counters  map[string]uint64 `json:"counters"`

@@ -47,3 +47,13 @@ func Actor(ctx context.Context) string {
 	actor, _ := ctx.Value(actorKey{}).(string)
 	return cmp.Or(actor, "radio network")
 }
+
+// Columns is part of sheet.Entry.
+func (Entry) Columns() []string {
+	return []string{"time", "action", "by", "target", "outcome", "before", "after"}
+}
+
+// Cells is part of sheet.Entry.
+func (e Entry) Cells() []string {
+	return []string{journal.Stamp(e.Time), e.Action, e.By, e.Target, e.Outcome, string(e.Before), string(e.After)}
+}

@@ -83,6 +83,10 @@ func (c *Config) check(r *report) {
 	if c.HA != nil {
 		checkHA(r, c.HA)
 	}
+	if c.SNMP != nil {
+		checkSNMP(r, c.SNMP)
+	}
+	c.checkAdmin(r)
 	c.checkRecords(r)
 	c.checkListeners(r)
 }

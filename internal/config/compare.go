@@ -8,7 +8,7 @@ import (
 )
 
 // liveKeys, and all below them, take effect on a reload.
-var liveKeys = []string{"log.level", "floor", "ambient_listening", "records", "trace", "epoc.certificate", "epoc.key"}
+var liveKeys = []string{"log.level", "floor", "ambient_listening", "records", "trace", "epoc.certificate", "epoc.key", "admin.certificate", "admin.key", "snmp"}
 
 // A Change is the difference between the configuration in force and a file.
 type Change struct {
@@ -32,8 +32,8 @@ func isSection(t reflect.Type) bool {
 
 func (c *Change) compare(key string, running, file reflect.Value) {
 	live := slices.ContainsFunc(liveKeys, func(k string) bool { return key == k || strings.HasPrefix(key, k+".") })
-	if file.Kind() == reflect.String && file.Len() == 0 && strings.HasPrefix(key, "epoc.") {
-		live = false // a pair is generated only at the start
+	if file.Kind() == reflect.String && (strings.HasSuffix(key, ".certificate") || strings.HasSuffix(key, ".key")) && (file.IsZero() || running.IsZero()) {
+		live = false // a certificate can be replaced, but not added or taken away
 	}
 	switch {
 	case reflect.DeepEqual(running.Interface(), file.Interface()):

@@ -24,6 +24,7 @@ import (
 	"trunkgate/internal/trace"
 	"trunkgate/internal/transcode"
 	"trunkgate/mcx"
+	"trunkgate/mib"
 	"trunkgate/pcf"
 	"trunkgate/pdt"
 	"trunkgate/pdt/profile"
@@ -49,6 +50,7 @@ type Config struct {
 	PCF     *pcf.Settings  `yaml:"pcf"`
 	HA      *ha.Settings   `yaml:"ha"`
 
+	SNMP *mib.Settings `yaml:"snmp"`
 	// Transcoding is on with its defaults if there is an mcx section.
 	Transcoding *transcode.Settings `yaml:"transcoding"`
 	Listening   gateway.Listening   `yaml:"ambient_listening"`
@@ -67,7 +69,11 @@ type Log struct {
 
 // Admin is the admin section.
 type Admin struct {
-	Listen netip.AddrPort `yaml:"listen"`
+	Listen      netip.AddrPort `yaml:"listen"`
+	Certificate string         `yaml:"certificate"`
+	Key         string         `yaml:"key"`
+	// MapTiles is the URL of the console's map, with {z}, {x} and {y} in it.
+	MapTiles string `yaml:"map_tiles"`
 }
 
 // Media is the media section.
@@ -128,6 +134,10 @@ func applyDefaults(section any) {
 	switch s := section.(type) {
 	case *epoc.Settings:
 		*s = epocDefaults()
+	case *mib.Settings:
+		*s = mib.Settings{Listen: netip.AddrPortFrom(loopback, 161), Heartbeat: time.Minute, Enterprise: mib.DefaultEnterprise}
+	case *mib.User:
+		*s = mib.User{Auth: "sha256", Priv: "aes"}
 	case *ha.Settings:
 		s.Timeout = ha.DefaultTimeout
 	case *a2.Settings:
@@ -165,26 +175,18 @@ func Load(path string) (Config, error) {
 		return Config{}, err
 	}
 	c.Path = path
-	paths := []*string{&c.DataDir}
-	if c.Trace.HEP != nil {
-		paths = append(paths, &c.Trace.HEP.PasswordFile)
+	paths := []*string{&c.DataDir, &c.Admin.Certificate, &c.Admin.Key}
+	for _, s := range c.secrets() {
+		paths = append(paths, s.file)
 	}
 	if c.EPoC != nil {
 		paths = append(paths, &c.EPoC.Certificate, &c.EPoC.Key)
 	}
-	if c.HA != nil {
-		paths = append(paths, &c.HA.SecretFile)
-	}
 	if c.MCX != nil {
 		paths = append(paths, &c.MCX.Certificate, &c.MCX.Key, &c.MCX.CA)
-		for i := range c.MCX.Peers {
-			paths = append(paths, &c.MCX.Peers[i].FileTokenFile)
-		}
 	}
 	if c.PCF != nil {
-		if paths = append(paths, &c.PCF.Certificate, &c.PCF.Key, &c.PCF.CA); c.PCF.OAuth2 != nil {
-			paths = append(paths, &c.PCF.OAuth2.ClientSecretFile)
-		}
+		paths = append(paths, &c.PCF.Certificate, &c.PCF.Key, &c.PCF.CA)
 	}
 	if c.Transcoding != nil {
 		paths = append(paths, &c.Transcoding.Worker, &c.Transcoding.Vocoder)
@@ -230,7 +232,7 @@ func (c *Config) Witness() bool {
 
 // Certificates returns the files of those that the box shows, by key.
 func (c *Config) Certificates() map[string]string {
-	files := map[string]string{}
+	files := map[string]string{"admin.certificate": c.Admin.Certificate}
 	if c.EPoC != nil {
 		files["epoc.certificate"] = c.EPoC.Certificate
 	}

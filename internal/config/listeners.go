@@ -41,6 +41,9 @@ func (c *Config) Listeners() (list []Listener) {
 	if c.PCF != nil {
 		add("pcf.callback_listen", c.PCF.CallbackListen, tcp)
 	}
+	if c.SNMP != nil {
+		add("snmp.listen", c.SNMP.Listen, udp|member)
+	}
 	if c.HA != nil {
 		self, _ := c.HA.Self()
 		add("ha.members", self.Address, tcp|member)
@@ -67,6 +70,12 @@ func (c *Config) Warnings() []string {
 	}
 	if c.Transcoding != nil && c.Transcoding.LabStandIn {
 		warnings = append(warnings, "transcoding.lab_stand_in is set: real radios and terminals will play the transcoded voice as noise")
+	}
+	if !c.Admin.Listen.Addr().IsLoopback() && c.Admin.Certificate == "" {
+		warnings = append(warnings, "without admin.certificate, other hosts get only /healthz and /readyz")
+	}
+	if s := c.SNMP; s != nil && !s.Listen.Addr().IsLoopback() && len(s.Allow) == 0 {
+		warnings = append(warnings, "snmp.allow is empty, so any host may try the community and the users")
 	}
 	for _, l := range c.Listeners() {
 		own := l.Key == "pdt.listen" && c.PDT.MediaAddress.IsValid() || strings.HasPrefix(l.Key, "mcx.") && c.MCX.MediaAddress.IsValid()

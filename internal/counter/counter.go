@@ -2,6 +2,7 @@
 package counter
 
 import (
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -18,8 +19,9 @@ func (c *Counter) Add(n int) { c.n.Add(uint64(n)) }
 // A Set holds counters by name. Its zero value is ready for concurrent use.
 // Names are public interface: docs/operations.md lists every one.
 type Set struct {
-	mu     sync.Mutex
-	byName map[string]*Counter
+	mu         sync.Mutex
+	byName     map[string]*Counter
+	histograms map[string]*Histogram
 }
 
 // Counter returns the counter of that name, making it on first use. Owners
@@ -46,3 +48,6 @@ func (s *Set) Values() map[string]uint64 {
 	}
 	return values
 }
+
+// Drop takes apart the name of a counter of drops, and reports whether it is one.
+func Drop(name string) (where, cause string, is bool) { return strings.Cut(name, "_dropped_") }

@@ -16,6 +16,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/ha"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
 	"trunkgate/internal/counter"
@@ -24,6 +25,7 @@ import (
 	"trunkgate/internal/trace"
 	"trunkgate/internal/transcode"
 	"trunkgate/internal/tun"
+	"trunkgate/mib"
 	"trunkgate/pdt/numbering"
 )
 
@@ -38,14 +40,20 @@ type Daemon struct {
 	running  atomic.Bool
 
 	// live is the configuration in force. reloading is held while that changes.
-	live         atomic.Pointer[config.Config]
-	reloading    sync.Mutex
-	terminalPair atomic.Pointer[tls.Certificate]
-	stopExport   func()
+	live                    atomic.Pointer[config.Config]
+	reloading               sync.Mutex
+	terminalPair, adminPair atomic.Pointer[tls.Certificate]
+	stopExport              func()
 
 	audit     *audit.Log
 	records   *record.Log
 	tracer    *trace.Reader
+	history   *alarm.History
+	board     *alarm.Board
+	watch     watch
+	samples   samples
+	engine    atomic.Pointer[mib.Engine]
+	agent     atomic.Pointer[mib.Agent]
 	node      *ha.Node
 	directory *gateway.Directory
 	codecs    *transcode.Pool // nil if there is no transcoding
@@ -70,9 +78,11 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 			return nil, fmt.Errorf("a2: %w; or remove the a2 section", err)
 		}
 	}
+	d.samples.counters = &d.counters
 	err := d.openStore(ctx)
 	if err == nil {
-		d.onClose(func() { d.stopExport() })
+		d.startWatching()
+		d.onClose(func() { d.stopExport(); d.stopSNMP() })
 		err = d.apply(&c)
 	}
 	if err == nil {
@@ -90,13 +100,16 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 		d.log.Warn(warning)
 	}
 	d.running.Store(true)
+	for _, work := range []func(context.Context){d.keepObserving, d.keepSampling, d.keepChecking} {
+		d.onClose(background(work))
+	}
 	d.log.Info("started", "data_dir", c.DataDir, "admin", d.adminAddress)
 	return d, nil
 }
 
 // CheckFiles reports whether the files that a configuration names can be used.
 func CheckFiles(c config.Config) error {
-	if _, err := configuredPair(c.EPoC); err != nil {
+	if _, _, err := configuredPairs(&c); err != nil {
 		return err
 	}
 	if _, err := peersTLS(c.MCX); err != nil {
@@ -161,7 +174,9 @@ func (d *Daemon) openStore(ctx context.Context) (err error) {
 // Stop hands the calls to the other box. With none to take them, it releases
 // every call and registration.
 func (d *Daemon) Stop() {
+	d.watch.Lock()
 	d.running.Store(false)
+	d.watch.Unlock()
 	d.log.Info("stopping")
 	if handedOver, s := d.node.Retire(), d.service.Load(); s != nil && !handedOver {
 		s.releaseAll()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"trunkgate/internal/admin"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
 	"trunkgate/internal/journal"
@@ -26,21 +27,26 @@ func recordLimits(c *config.Config) journal.Limits {
 // The audit log is kept by size alone: a shorter keep_days must not erase who set it.
 var auditLimits = journal.Limits{Keep: 100 * 365 * day, MaxBytes: auditBytes}
 
+var alarmLimits = journal.Limits{Keep: 3 * 365 * day, MaxBytes: 128 << 20}
+
 func (d *Daemon) openJournals() (err error) {
 	if d.audit, err = openJournal[audit.Entry](d, "audit", auditLimits); err == nil {
 		d.records, err = openJournal[record.Record](d, "records", recordLimits(&d.config))
 	}
+	if err == nil {
+		d.history, err = openJournal[alarm.Event](d, "alarms", alarmLimits)
+	}
 	return err
 }
 
-// openJournal also has a box copy the journal from every other member. A witness is small, and copies nothing.
+// openJournal also has a box copy the journal from every other member. A witness is small, and copies only the alarms.
 func openJournal[T journal.Entry](d *Daemon, name string, limits journal.Limits) (*journal.Journal[T], error) {
 	log, err := journal.Open[T](journal.Config{Name: name, DataDir: d.config.DataDir, Limits: limits, Log: d.log, Counters: &d.counters})
 	if err != nil {
 		return nil, err
 	}
 	d.onClose(log.Close)
-	for i := 0; d.config.HA != nil && !d.config.Witness() && i < len(d.config.HA.Members); i++ {
+	for i := 0; d.config.HA != nil && (!d.config.Witness() || name == "alarms") && i < len(d.config.HA.Members); i++ {
 		if member := d.config.HA.Members[i].Name; member != d.config.HA.Node {
 			d.onClose(background(func(ctx context.Context) { copyFrom(ctx, d, member, log) }))
 		}

@@ -48,13 +48,15 @@ func (d *Daemon) Reload(ctx context.Context) (admin.Reloaded, error) {
 
 // apply puts in force what can change while the daemon runs. What can fail comes first.
 func (d *Daemon) apply(c *config.Config) error {
-	terminals, err := configuredPair(c.EPoC)
+	terminals, operators, err := configuredPairs(c)
+	if err == nil {
+		err = d.applySNMP(c)
+	}
 	if err != nil {
 		return err
 	}
-	if terminals.Leaf != nil {
-		d.terminalPair.Store(&terminals)
-	}
+	d.terminalPair.Store(terminals)
+	d.adminPair.Store(operators)
 	var level slog.Level
 	_ = level.UnmarshalText([]byte(c.Log.Level)) // checked with the configuration
 	d.level.Set(level)
@@ -65,9 +67,7 @@ func (d *Daemon) apply(c *config.Config) error {
 		d.stopExport = background(d.tracer.Export(*c.Trace.HEP, sent, dropped))
 	}
 	d.live.Store(c)
-	if s := d.service.Load(); s != nil {
-		s.loop.Do(s.tune)
-	}
+	d.onService((*service).tune)
 	return nil
 }
 

@@ -13,9 +13,9 @@ import (
 	"path/filepath"
 	"time"
 
-	"trunkgate/epoc"
 	"trunkgate/gateway"
 	"trunkgate/internal/certificate"
+	"trunkgate/internal/config"
 	"trunkgate/mcx"
 )
 
@@ -38,15 +38,20 @@ func (d *Daemon) terminalTLS() (*tls.Config, error) {
 	return &tls.Config{GetCertificate: current, MinVersion: tls.VersionTLS12}, err
 }
 
-func configuredPair(s *epoc.Settings) (tls.Certificate, error) {
-	if s == nil || s.Certificate == "" {
-		return tls.Certificate{}, nil
+// configuredPairs returns those that can be replaced while the daemon runs. One that is not configured is nil.
+func configuredPairs(c *config.Config) (terminals, operators *tls.Certificate, err error) {
+	load := func(section, certificate, key string) *tls.Certificate {
+		loaded, fault := loadTLS(section, certificate, key, "")
+		if err = errors.Join(err, fault); fault != nil || certificate == "" {
+			return nil
+		}
+		return &loaded.Certificates[0]
 	}
-	pair, err := tls.LoadX509KeyPair(s.Certificate, s.Key)
-	if err != nil {
-		return pair, fmt.Errorf("epoc.certificate and epoc.key: %w", err)
+	if c.EPoC != nil {
+		terminals = load("epoc", c.EPoC.Certificate, c.EPoC.Key)
 	}
-	return pair, nil
+	operators = load("admin", c.Admin.Certificate, c.Admin.Key)
+	return terminals, operators, err
 }
 
 // peersTLS returns nil if the section names no certificate.

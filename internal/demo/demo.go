@@ -88,26 +88,3 @@ func record(world *sim.World, path string) (finish func() error, err error) {
 	world.Observe = capture.Observe
 	return func() error { return errors.Join(capture.Err(), file.Close()) }, nil
 }
-
-// keep lets the terminals and the radio go on talking until interrupted.
-func (s *stage) keep(ctx context.Context) error {
-	s.printf("\nStill running; press Ctrl-C to stop. In another shell, try:\n  trunkgate --config %s status\n", s.configPath)
-	out := s.out
-	s.out = io.Discard
-	for ctx.Err() == nil {
-		err := s.play(ctx, func(s *stage) {
-			for _, t := range s.terminals {
-				need(t.Register(s.ctx))
-			}
-			groupCall(s)
-		})
-		if err != nil && ctx.Err() == nil {
-			_, _ = fmt.Fprintln(out, "A call was disturbed:", err)
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(2 * time.Second):
-		}
-	}
-	return nil
-}

@@ -1,13 +1,11 @@
 package doctor
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
-	"net/url"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -113,7 +111,6 @@ func (e *examination) checkPeers() {
 		})
 	}
 	if e.PCF != nil {
-		u, _ := url.Parse(e.PCF.URL) // checked with the configuration
-		e.judge("pcf", e.connect(net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), u.Scheme))), "takes connections", "check pcf.url, and the route to it")
+		e.judge("pcf", e.connect(e.PCF.Address()), "takes connections", "check pcf.url, and the route to it")
 	}
 }

@@ -155,7 +155,7 @@ func TestARefusalNamesTheFieldTheValueAndWhatIsAllowed(t *testing.T) {
 
 func TestProbesAndACleanShutdown(t *testing.T) {
 	runBinary(t, setup{}, func(b *box) {
-		for path, want := range map[string]int{"/healthz": 200, "/readyz": 200, "/v1/users": 404} {
+		for path, want := range map[string]int{"/healthz": 200, "/readyz": 200, "/v1/users": 401} {
 			res, err := http.Get(fmt.Sprint("http://", b.address("admin.listen"), path))
 			check(err)
 			must(io.ReadAll(res.Body))

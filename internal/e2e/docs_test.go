@@ -27,7 +27,7 @@ func (s *site) countersAreDescribed() {
 }
 
 func TestTheManualNamesEveryKeyAndItsExamplesAreValid(t *testing.T) {
-	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md") + page("mcx.md") + page("aircraft.md") + page("bearers.md")
+	manual := page("configuration.md") + page("pt-interface.md") + page("pair.md") + page("mcx.md") + page("aircraft.md") + page("bearers.md") + page("monitoring.md")
 	var walk func(reflect.Type)
 	walk = func(section reflect.Type) {
 		for section.Kind() == reflect.Pointer || section.Kind() == reflect.Slice {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -12,11 +13,10 @@ import (
 	"trunkgate/epoc/tbcp"
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/sim"
 	"trunkgate/pdt/profile"
 )
-
-const endless = "stop_talking: 1h"
 
 // talking starts a bridged call in which terminal 0 talks on, to a terminal
 // behind NAT and to the radios, and waits until the standby has it.
@@ -129,7 +129,7 @@ func TestAFullDiskGivesUpTheActiveRole(t *testing.T) {
 		r.awaitActive(standby)
 		m.flows()
 		r.setUser(1, gateway.UserEdit{Name: new("after")})
-		contains(standby.cli("alarm list"), "member "+active.name+": its storage has failed", "no space left")
+		contains(r.alarm("member_not_ready").Text, "member "+active.name+": its storage has failed", "no space left")
 		contains(standby.exits(1, "ha switchover"), "not ready")
 		check(os.Remove(filler))
 		r.settle()
@@ -143,6 +143,7 @@ func TestFaultsThatLeaveTheActiveBoxAMajorityDisturbNothing(t *testing.T) {
 		active, standby := r.settle()
 		witness := r.members[2]
 		equal(witness.view().Role+" "+standby.view().Role, "witness standby")
+		lost := []*member{witness, standby, standby, standby, witness, witness, standby}
 		for i, fault := range []func() (undo func()){
 			func() func() { witness.kill(); return witness.launch },
 			func() func() { standby.kill(); return standby.launch },
@@ -156,7 +157,9 @@ func TestFaultsThatLeaveTheActiveBoxAMajorityDisturbNothing(t *testing.T) {
 			time.Sleep(2500 * ms) // past Raft's own timers too
 			r.setUser(1, gateway.UserEdit{Name: new(fmt.Sprint(i))})
 			equal(r.hasAddress(standby) || r.hasAddress(witness), false)
-			equal(len(r.alarms()), 1)
+			standing := slices.DeleteFunc(r.alarms(), func(a alarm.Alarm) bool { return a.Flapping && a.Source != lost[i].name })
+			equal(len(standing), 1)
+			equal(standing[0].Source, lost[i].name)
 			undo()
 			r.settle()
 			m.flows()

@@ -15,13 +15,16 @@ import (
 // builtBinary names the binary to a test that has been run again in its own namespaces.
 const builtBinary = "TRUNKGATE_TEST_BINARY"
 
+// endless lets a talker keep the floor for as long as a test lasts.
+const endless = "stop_talking: 1h"
+
 var scratch string
 
 func TestMain(m *testing.M) {
 	_ = flag.Set("test.parallel", "6") // the tests mostly wait
 	_ = flag.Set("rapid.seed", "1")
 	_ = flag.Set("rapid.checks", "8")
-	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin:/sbin")
+	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin:/sbin:"+must(filepath.Abs("../../bin/tools")))
 	scratch = must(os.MkdirTemp("", "trunkgate-e2e-"))
 	goleak.VerifyTestMain(m, goleak.Cleanup(func(status int) {
 		_ = os.RemoveAll(scratch)

@@ -17,6 +17,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcdata"
 	"trunkgate/internal/mcsdp"
@@ -207,11 +208,11 @@ func (s *site) uninvited(mc *sim.MC, id string) {
 	never(s, func(ctx context.Context) (*sim.MCCall, error) { return mc.Invited(ctx, id) })
 }
 
-func (s *site) alarm(kind string) gateway.Alarm {
-	var found gateway.Alarm
+func (s *site) alarm(kind string) alarm.Alarm {
+	var found alarm.Alarm
 	s.eventually("the alarm "+kind, func(admin.Status) bool {
-		alarms := must(admin.Get[[]gateway.Alarm](s.ctx, s.client, "/v1/alarms"))
-		i := slices.IndexFunc(alarms, func(a gateway.Alarm) bool { return a.Kind == kind })
+		alarms := must(admin.Get[[]alarm.Alarm](s.ctx, s.client, "/v1/alarms"))
+		i := slices.IndexFunc(alarms, func(a alarm.Alarm) bool { return a.Kind == kind })
 		if i >= 0 {
 			found = alarms[i]
 		}

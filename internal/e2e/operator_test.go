@@ -13,7 +13,7 @@ func TestOperatorsWorkOnLiveState(t *testing.T) {
 		b.addGroup(shared)
 		b.addGroup(local)
 		first, second := b.terminal(0), b.terminal(1)
-		contains(compact(b.cli("registration list --json")), `[{"mdn":"32820200","transport":"UDP",`, `"method":"auc","at_core":true`)
+		contains(compact(b.cli("registration list --json")), `[{"mdn":"32820200","name":"队员0","transport":"UDP",`, `"method":"auc","at_core":true`)
 		calls := b.call(shared, sim.CallOptions{Talk: true}, first, second)
 		id := calls[0].Extension().Get("OnlineCallID")
 		contains(b.cli("call list"), id+"  ", "32820200  city")

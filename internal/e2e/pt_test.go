@@ -10,6 +10,7 @@ import (
 	"trunkgate/epoc/tbcp"
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/sim"
 )
 
@@ -160,8 +161,8 @@ func TestCoresAreChosenByArea(t *testing.T) {
 	})
 }
 
-func (s *site) alarms() []gateway.Alarm {
-	return must(admin.Get[[]gateway.Alarm](s.ctx, s.client, "/v1/alarms"))
+func (s *site) alarms() []alarm.Alarm {
+	return must(admin.Get[[]alarm.Alarm](s.ctx, s.client, "/v1/alarms"))
 }
 
 func TestALostCoreRaisesAnAlarmAndIsRetriedUntilItReturns(t *testing.T) {

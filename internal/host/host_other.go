@@ -6,6 +6,7 @@ import (
 	"net"
 	"os"
 	"strconv"
+	"syscall"
 )
 
 // ClockKept cannot tell here.
@@ -16,3 +17,9 @@ func MayManageNetwork() bool { return false }
 
 // UserOn names the daemon's own user, since only that and root can open its socket.
 func UserOn(*net.UnixConn) string { return userName(strconv.Itoa(os.Getuid())) }
+
+// Anywhere does nothing here.
+func Anywhere(_, _ string, _ syscall.RawConn) error { return nil }
+
+// TellDestination does nothing here, so a reply leaves from the address that the kernel picks.
+func TellDestination(syscall.RawConn) error { return nil }

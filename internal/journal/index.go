@@ -13,6 +13,8 @@ import (
 	"slices"
 	"sort"
 	"strings"
+
+	"trunkgate/internal/textfile"
 )
 
 // An index is a header, the classes on a line each, a row for each entry in the
@@ -215,19 +217,8 @@ func (j *Journal[T]) indexed(p part) (header, error) {
 
 // saveIndex needs the segment's lock. An index that cannot be saved stays in memory.
 func (j *Journal[T]) saveIndex(s *segment) {
-	if s.built == nil {
-		return
-	}
-	path := j.path(s.name + indexSuffix)
-	file, err := os.OpenFile(path+"~", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return
-	}
-	_, err = file.Write(s.built)
-	if errors.Join(err, file.Sync(), file.Close()) == nil && os.Rename(file.Name(), path) == nil {
+	if s.built != nil && textfile.Replace(j.path(s.name+indexSuffix), func(w io.Writer) error { _, err := w.Write(s.built); return err }) == nil {
 		s.built = nil
-	} else {
-		_ = os.Remove(file.Name())
 	}
 }
 

@@ -24,6 +24,7 @@ import (
 	"time"
 
 	"trunkgate/internal/counter"
+	"trunkgate/internal/textfile"
 )
 
 const (
@@ -125,6 +126,8 @@ func Open[T Entry](config Config) (*Journal[T], error) {
 	}
 	for _, file := range files {
 		switch match := segmentName.FindStringSubmatch(file.Name()); {
+		case strings.HasPrefix(file.Name(), textfile.Unfinished):
+			_ = os.Remove(j.path(file.Name()))
 		case match == nil:
 		case match[1] != formatVersion:
 			return nil, fmt.Errorf("%s has format %s and this release reads %s; run the release that wrote it, or a later one", j.path(file.Name()), match[1], formatVersion)
@@ -255,7 +258,7 @@ func (j *Journal[T]) extend(s *segment, size int64, lines []byte) error {
 		_ = file.Truncate(size) // or the lines would be there twice
 	}
 	if err = errors.Join(err, file.Close()); err == nil && size == 0 {
-		err = syncDirectory(j.dir)
+		err = textfile.SyncDirectory(j.dir)
 	}
 	if err != nil {
 		return err
@@ -272,14 +275,6 @@ func (j *Journal[T]) extend(s *segment, size int64, lines []byte) error {
 		nudge(j.untidy)
 	}
 	return nil
-}
-
-func syncDirectory(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }
 
 func (j *Journal[T]) drain() {

@@ -177,3 +177,6 @@ func Terms(pairs ...string) []string {
 	}
 	return terms
 }
+
+// Stamp writes a time for a spreadsheet.
+func Stamp(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05.000Z07:00") }

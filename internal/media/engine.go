@@ -62,6 +62,7 @@ type Engine struct {
 	bursts     atomic.Uint64 // names bridges, and bursts that are transcoded
 
 	received, sent, sendFailed, panics, notConverted         *counter.Counter
+	forwardTimes                                             *counter.Histogram
 	wrongSource, noFloor, malformed, late, tooFast, heldLost *counter.Counter
 }
 
@@ -69,6 +70,7 @@ func newEngine(config Config) *Engine {
 	count := config.Counters.Counter
 	e := &Engine{
 		loop: config.Loop, log: config.Log, gate: config.Gate, tap: config.Tap, epoch: time.Now(), transcoder: config.Transcoder,
+		forwardTimes: config.Counters.Histogram("media_forward"),
 		notConverted: count("media_dropped_not_transcoded"),
 		received:     count("media_packets_received"),
 		sent:         count("media_packets_sent"),
@@ -123,6 +125,16 @@ func (e *Engine) Stop() {
 		w.do(func() { w.stopped = true })
 		<-w.done
 	}
+}
+
+// Fullest returns the largest share of the port range that is in use on one address.
+func (e *Engine) Fullest() float64 {
+	counts, most := map[netip.Addr]int{}, 0
+	for key := range e.ports.open {
+		counts[key.local]++
+		most = max(most, counts[key.local])
+	}
+	return float64(most) / float64(e.ports.pairs)
 }
 
 // Usage returns how many streams are open, and how many port pairs are open

@@ -37,6 +37,9 @@ type worker struct {
 	unpacked, room [2 * maxDatagram]byte // for the frames of a packet coming, and going
 	unsettled      []*Bridge
 	nextSweep      time.Time
+	// How many packets this turn has read, and when it woke for them.
+	read int
+	woke time.Time
 }
 
 func newWorker(e *Engine, net network) *worker {
@@ -80,7 +83,11 @@ func (w *worker) turn() {
 	if len(w.unsettled) > 0 {
 		w.sweep(time.Now())
 	}
-	w.flush()
+	if w.flush(); w.read > 0 {
+		w.engine.received.Add(w.read)
+		w.engine.forwardTimes.Observe(time.Since(w.woke), w.read)
+		w.read = 0
+	}
 }
 
 func (w *worker) survive() {
@@ -112,7 +119,7 @@ func (w *worker) applyChanges() {
 
 func (w *worker) receive(d datagram, now time.Time) {
 	w.applyChanges()
-	w.engine.received.Inc()
+	w.read, w.woke = w.read+1, now
 	switch s := d.socket.streams[d.peer.Addr()]; {
 	case s == nil || !s.admit(d):
 		if s == nil || !s.keepEarly(d, now) {

@@ -149,3 +149,9 @@ func tableOf(lines []line, columns []Column) (Table, error) {
 	}
 	return t, nil
 }
+
+// An Entry can be written as a row.
+type Entry interface {
+	Columns() []string
+	Cells() []string
+}

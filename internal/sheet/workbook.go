@@ -25,7 +25,8 @@ func readWorkbook(data []byte, wanted string, columns []Column) (lines []line, e
 			err = errors.New("is a damaged workbook")
 		}
 	}()
-	book, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: maxUnpacked, UnzipXMLSizeLimit: maxUnpacked})
+	limit := min(maxUnpacked, 16<<20+50*int64(len(data))) // real lists pack about ten to one
+	book, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: limit, UnzipXMLSizeLimit: limit})
 	if err != nil {
 		return nil, fmt.Errorf("is not an xlsx workbook that can be read: %w", err)
 	}

@@ -1,23 +1,19 @@
-package main
+package roster
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"strconv"
 	"strings"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/admin"
 	"trunkgate/internal/sheet"
 )
 
 // A cellReader gives a row's cells as the fields of an edit, and gathers their faults. Each method
 // returns nil for a column that the file does not have.
 type cellReader struct {
-	headings map[string]string
-	row      sheet.Row
-	faults   []gateway.ImportFault
+	row    sheet.Row
+	faults []gateway.ImportFault
 }
 
 func (r *cellReader) fault(column, value string, err error) {
@@ -102,26 +98,25 @@ var (
 	idColumn   = sheet.Column{"mc_id", "MC标识"}
 )
 
-var userLayout = layout[admin.User, gateway.UserEdit]{
-	columns: []sheet.Column{
+// Users is the layout of a list of users.
+var Users = Layout[gateway.UserEdit]{
+	Columns: []sheet.Column{
 		{"mdn", "号码", "用户号码", "手机号", "手机号码"}, {"isi", "空口地址"}, nameColumn, {"password", "密码"},
 		{"groups", "group", "群组", "所属群组"}, {"priority", "优先级"}, idColumn, {"permissions", "权限"},
 	},
-	keys: sheet.Numbers,
+	Keys: sheet.Numbers,
 	read: func(r *cellReader) gateway.UserEdit {
 		return gateway.UserEdit{
 			ISI: integer[int64](r, "isi"), Name: r.text("name"), Password: r.filled("password"), Groups: r.numbers("groups"),
 			Priority: integer[int](r, "priority"), MCID: r.text("mc_id"), Permissions: r.list("permissions"),
 		}
 	},
-	write: func(u admin.User) []string {
-		return []string{u.MDN, number(u.ISI), u.Name, strings.Join(u.Groups, ";"), number(u.Priority), u.MCID, cmp.Or(strings.Join(u.Permissions, ";"), "none")}
-	},
 }
 
-var groupLayout = layout[admin.Group, gateway.GroupEdit]{
-	columns: []sheet.Column{{"gdn", "号码", "群组", "群组号码", "组号"}, {"gsi", "空口地址"}, nameColumn, {"home", "归属"}, idColumn},
-	keys:    sheet.Numbers,
+// Groups is that of a list of groups.
+var Groups = Layout[gateway.GroupEdit]{
+	Columns: []sheet.Column{{"gdn", "号码", "群组", "群组号码", "组号"}, {"gsi", "空口地址"}, nameColumn, {"home", "归属"}, idColumn},
+	Keys:    sheet.Numbers,
 	read: func(r *cellReader) gateway.GroupEdit {
 		e := gateway.GroupEdit{GSI: integer[int64](r, "gsi"), Name: r.text("name"), Home: r.filled("home"), MCID: r.text("mc_id")}
 		if e.GSI != nil && *e.GSI == 0 { // as `group list` shows a group without one
@@ -129,24 +124,13 @@ var groupLayout = layout[admin.Group, gateway.GroupEdit]{
 		}
 		return e
 	},
-	write: func(g admin.Group) []string {
-		if g.Dynamic {
-			return nil
-		}
-		return []string{g.GDN, number(g.GSI), g.Name, g.Home, g.MCID}
-	},
 }
 
-var aircraftLayout = layout[gateway.Aircraft, gateway.AircraftEdit]{
-	columns: []sheet.Column{idColumn, nameColumn, {"network", "networks", "网段"}, {"platform", "平台"}, {"ue_address", "终端地址"}},
-	keys:    func(cell string) ([]string, error) { return []string{cell}, nil },
+// Aircraft is that of a list of aircraft.
+var Aircraft = Layout[gateway.AircraftEdit]{
+	Columns: []sheet.Column{idColumn, nameColumn, {"network", "networks", "网段"}, {"platform", "平台"}, {"ue_address", "终端地址"}},
+	Keys:    func(cell string) ([]string, error) { return []string{cell}, nil },
 	read: func(r *cellReader) gateway.AircraftEdit {
 		return gateway.AircraftEdit{Name: r.text("name"), Networks: r.list("network"), Platform: r.filled("platform"), UEAddress: r.text("ue_address")}
 	},
-	write: aircraftRow,
-}
-
-func aircraftRow(a gateway.Aircraft) []string {
-	ue, _ := a.UEAddress.MarshalText() // empty if there is none
-	return []string{a.MCID, a.Name, strings.ReplaceAll(strings.Trim(fmt.Sprint(a.Networks), "[]"), " ", ","), a.Platform, string(ue)}
 }

@@ -1,0 +1,53 @@
+package pcf
+
+import (
+	"cmp"
+	"net"
+	"net/url"
+	"time"
+
+	"trunkgate/gateway"
+)
+
+const (
+	downAlarm = "pcf_down"
+	// probeInRetries is the time between probes, in units of Settings.Retry.
+	probeInRetries = 5
+	probeTime      = 2 * time.Second
+)
+
+// Address returns the host and port that the URL names.
+func (s Settings) Address() string {
+	u, _ := url.Parse(s.URL) // checked with the configuration
+	return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), u.Scheme))
+}
+
+// watch finds a lost PCF before an emergency needs it. N5 has no heartbeat, so it only connects.
+func (a *Adapter) watch() {
+	for misses := 0; ; {
+		conn, err := (&net.Dialer{Timeout: probeTime}).DialContext(a.ctx, "tcp", a.config.Address())
+		if misses++; err == nil {
+			_, misses = conn.Close(), 0
+		}
+		if misses != 1 { // one may be chance
+			a.loop.Post(func() { a.setLink(err) })
+		}
+		select {
+		case <-time.After(probeInRetries * a.config.Retry):
+		case <-a.ctx.Done():
+			return
+		}
+	}
+}
+
+func (a *Adapter) setLink(fault error) {
+	if a.link = "up"; fault == nil {
+		a.config.Gateway.Clear(downAlarm, "pcf")
+		return
+	}
+	a.link = "down"
+	a.config.Gateway.Raise(gateway.Alarm{Kind: downAlarm, Source: "pcf", Severity: "major", Text: "the PCF cannot be reached: " + fault.Error()})
+}
+
+// Link is starting, up or down.
+func (a *Adapter) Link() string { return cmp.Or(a.link, "starting") }
