@@ -87,8 +87,8 @@ func Start(config Config) (*Adapter, error) {
 	dialect := &sipstack.Dialect{T1: config.T1}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
-		Via: func(transport string) (string, int) {
-			return a.addressFor(transport).Addr().String(), int(a.addressFor(transport).Port())
+		Via: func(f sipstack.Flow) (string, int) {
+			return a.addressFor(f.Transport).Addr().String(), int(a.addressFor(f.Transport).Port())
 		},
 		Dialect: func(netip.AddrPort) *sipstack.Dialect { return dialect },
 		Request: a.request,

@@ -19,6 +19,8 @@ type Import[Edit any] struct {
 	// Prune removes the records that no row names. OnlyNew refuses a row whose record is there.
 	Prune   bool `json:"prune,omitempty"`
 	OnlyNew bool `json:"only_new,omitempty"`
+	// Remove names records to remove, if they are there and no row names them.
+	Remove []string `json:"remove,omitempty"`
 }
 
 // An ImportRow has its number in the file, for faults to name.
@@ -158,10 +160,12 @@ func (x importer[Edit]) plan(d *Directory, in Import[Edit]) (done Imported, all 
 	for i, row := range slices.Backward(in.Rows) {
 		named[row.Key], before[i] = i, x.current(d, row.Key)
 	}
-	if in.Prune {
-		done.Removed = slices.DeleteFunc(x.prunable(d), func(key string) bool { _, kept := named[key]; return kept })
-		slices.SortFunc(done.Removed, compareNumbers)
+	if done.Removed = append(done.Removed, in.Remove...); in.Prune {
+		done.Removed = append(done.Removed, x.prunable(d)...)
 	}
+	done.Removed = slices.DeleteFunc(done.Removed, func(key string) bool { _, kept := named[key]; return kept || x.current(d, key) == nil })
+	slices.SortFunc(done.Removed, compareNumbers)
+	done.Removed = slices.Compact(done.Removed)
 	for _, key := range done.Removed {
 		changes, _ := x.delete(d, key) // it is there
 		try(changes)

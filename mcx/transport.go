@@ -49,8 +49,8 @@ func (a *Adapter) local(transport string) netip.AddrPort {
 	return a.addresses["listen"]
 }
 
-func (a *Adapter) via(transport string) (string, int) {
-	return a.local(transport).Addr().String(), int(a.local(transport).Port())
+func (a *Adapter) via(f sipstack.Flow) (string, int) {
+	return a.local(f.Transport).Addr().String(), int(a.local(f.Transport).Port())
 }
 
 func (a *Adapter) dialectOf(from netip.AddrPort) *sipstack.Dialect {

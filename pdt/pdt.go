@@ -99,7 +99,7 @@ func Start(config Config) (*Adapter, error) {
 	}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
-		Via: func(string) (string, int) { return config.Node, 0 },
+		Via: func(sipstack.Flow) (string, int) { return config.Node, 0 },
 		Dialect: func(from netip.AddrPort) *sipstack.Dialect {
 			if c := a.byAddress[from]; c != nil {
 				return &c.dialect

@@ -12,6 +12,9 @@ config reload
 status
 status --json
 doctor
+load
+load --play city,lowalt,rail --hold 3m
+load --users 100000 --calls 100 --from 127.0.0.2/32
 user add --mdn 32820200 --name 指挥车 --groups 32820900,32820901 --password-file -
 user add --mdn 19900000001 --isi 1048700
 user add --mdn 32820201-32820220 --groups 32820900

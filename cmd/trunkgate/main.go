@@ -29,7 +29,7 @@ func main() {
 
 func commands() []*cli.Command {
 	return []*cli.Command{
-		demoCommand(), serveCommand(), configCommand(), statusCommand(), doctorCommand(),
+		demoCommand(), serveCommand(), configCommand(), statusCommand(), doctorCommand(), loadCommand(),
 		userCommand(), groupCommand(), aircraftCommand(), numberCommand(),
 		registrationCommand(), callCommand(), floorCommand(), linkCommand(), messageCommand(),
 		alarmCommand(), recordCommand(), auditCommand(), traceCommand(), decodeCommand(),

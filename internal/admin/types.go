@@ -45,6 +45,9 @@ type Resources struct {
 	MediaPorts   int `json:"media_ports"`
 	Timers       int `json:"timers"`
 	Goroutines   int `json:"goroutines"`
+	// Resident is the process's memory in octets, and CPU the seconds of processor time that it has used.
+	Resident uint64  `json:"resident"`
+	CPU      float64 `json:"cpu"`
 }
 
 // User is a user as operators see it: without its digest.

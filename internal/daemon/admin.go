@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/http/pprof"
 	"net/netip"
 	"time"
 
@@ -44,11 +45,20 @@ func (d *Daemon) startAdmin() error {
 	if err != nil {
 		return fmt.Errorf("admin socket in data_dir: %w", err)
 	}
-	d.serveHTTP(local, box.Routes())
+	d.serveHTTP(local, withProfiles(box.Routes()))
 	if members := d.node.Listener(); members != nil {
 		d.serveHTTP(netutil.LimitListener(members, maxAdminConnections), box.Members()) // wrapped, or the server would mind its ALPN name
 	}
 	return nil
+}
+
+// withProfiles adds Go's profiler, for the box's own socket.
+func withProfiles(api http.Handler) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/", api)
+	mux.HandleFunc("GET /debug/pprof/", pprof.Index)
+	mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+	return mux
 }
 
 func (d *Daemon) serveHTTP(listener net.Listener, handler http.Handler) {

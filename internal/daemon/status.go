@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"trunkgate/internal/admin"
+	"trunkgate/internal/host"
 	"trunkgate/internal/media"
 	"trunkgate/internal/version"
 	"trunkgate/internal/view"
@@ -56,6 +57,7 @@ func (d *Daemon) Status() admin.Status {
 	}
 	d.onService(func(s *service) { s.describe(&st) })
 	st.Resources.Goroutines, st.Counters = runtime.NumGoroutine(), d.counters.Values()
+	st.Resources.Resident, st.Resources.CPU = host.Resident(), host.CPU().Seconds()
 	return st
 }
 

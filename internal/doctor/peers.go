@@ -40,7 +40,7 @@ func heartbeat(from netip.AddrPort, dialect sipstack.Dialect, via string, out si
 	dialect.T1, out.Method, out.Timeout = sipstack.DefaultT1, sip.OPTIONS, patience
 	stack := sipstack.New(sipstack.Config{
 		Loop: control, Log: log, Counters: counters, Request: func(*sipstack.Incoming) {},
-		Via: func(string) (string, int) {
+		Via: func(sipstack.Flow) (string, int) {
 			if via != "" {
 				return via, 0
 			}

@@ -2,10 +2,12 @@
 package host
 
 import (
+	"fmt"
 	"os"
 	"os/user"
 	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -32,4 +34,29 @@ func userName(uid string) string {
 		return u.Username
 	}
 	return "uid " + uid
+}
+
+// Overflow follows the datagrams that the kernel has dropped for want of room in one socket.
+type Overflow struct{ seen uint32 }
+
+// Since returns how many there have been since the last call.
+func (o *Overflow) Since(fd int) int {
+	before := o.seen
+	o.seen = max(dropped(fd), before)
+	return int(o.seen - before)
+}
+
+// CPU returns the processor time that this process has used.
+func CPU() time.Duration {
+	var usage unix.Rusage
+	_ = unix.Getrusage(unix.RUSAGE_SELF, &usage)
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+// Resident returns the octets of memory that this process holds, or 0 if that cannot be read.
+func Resident() uint64 {
+	text, _ := os.ReadFile("/proc/self/statm")
+	var all, pages uint64
+	_, _ = fmt.Sscan(string(text), &all, &pages)
+	return pages * uint64(os.Getpagesize())
 }

@@ -23,3 +23,11 @@ func Anywhere(_, _ string, _ syscall.RawConn) error { return nil }
 
 // TellDestination does nothing here, so a reply leaves from the address that the kernel picks.
 func TellDestination(syscall.RawConn) error { return nil }
+
+// Buffer enlarges a socket's buffers, as far as the system allows.
+func Buffer(fd, size int) {
+	_ = syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_RCVBUF, size)
+	_ = syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_SNDBUF, size)
+}
+
+func dropped(int) uint32 { return 0 }

@@ -2,6 +2,7 @@ package host
 
 import (
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,4 +21,20 @@ func TellDestination(raw syscall.RawConn) error {
 			_ = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_PKTINFO, 1)
 		}
 	})
+}
+
+// Buffer enlarges a socket's buffers: past the system's limit, if the process has CAP_NET_ADMIN.
+func Buffer(fd, size int) {
+	for _, option := range [...][2]int{{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF}, {unix.SO_SNDBUFFORCE, unix.SO_SNDBUF}} {
+		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, option[0], size) != nil {
+			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option[1], size) // it works with less
+		}
+	}
+}
+
+func dropped(fd int) uint32 {
+	var info [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(info))
+	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+	return info[unix.SK_MEMINFO_DROPS]
 }

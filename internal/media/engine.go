@@ -42,8 +42,8 @@ type Config struct {
 	// Transcoder is nil if there is none.
 	Transcoder Transcoder
 
-	workers    int                     // half the processors if zero
-	newNetwork func() (network, error) // the system's best if nil
+	workers    int                                                // half the processors if zero
+	newNetwork func(overflowed *counter.Counter) (network, error) // the system's best if nil
 }
 
 // An Engine runs the workers and lends out ports.
@@ -97,7 +97,7 @@ func Start(config Config) (*Engine, error) {
 		config.newNetwork = newSystemNetwork
 	}
 	for range config.workers {
-		net, err := config.newNetwork()
+		net, err := config.newNetwork(config.Counters.Counter("media_dropped_socket_full"))
 		if err != nil {
 			e.Stop()
 			return nil, fmt.Errorf("media: %w", err)

@@ -4,6 +4,8 @@ import (
 	"net"
 	"net/netip"
 	"time"
+
+	"trunkgate/internal/host"
 )
 
 const (
@@ -34,9 +36,10 @@ type socket struct {
 	side    side
 	streams map[netip.Addr]*Stream // by remote address; the worker's
 
-	fd   int          // in a batchNetwork
-	ipv6 bool         // in a batchNetwork
-	conn *net.UDPConn // in a plainNetwork
+	fd       int           // in a batchNetwork
+	ipv6     bool          // in a batchNetwork
+	overflow host.Overflow // in a batchNetwork
+	conn     *net.UDPConn  // in a plainNetwork
 }
 
 type datagram struct {

@@ -2,4 +2,4 @@
 
 package media
 
-func newSystemNetwork() (network, error) { return newPlainNetwork() }
+var newSystemNetwork = newPlainNetwork

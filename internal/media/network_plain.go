@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"sync"
 	"time"
+
+	"trunkgate/internal/counter"
 )
 
 // plainNetwork lets the demo and the tests run on systems other than Linux.
@@ -19,7 +21,7 @@ type plainNetwork struct {
 	readers sync.WaitGroup
 }
 
-func newPlainNetwork() (network, error) {
+func newPlainNetwork(*counter.Counter) (network, error) {
 	return &plainNetwork{
 		arrived: make(chan datagram, receiveBatch),
 		woken:   make(chan struct{}, 1),

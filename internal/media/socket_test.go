@@ -27,7 +27,7 @@ func listenAt(t testing.TB, host netip.Addr) (*net.UDPConn, netip.AddrPort) {
 }
 
 func TestVoiceCrossesRealSocketsFromTheAdvertisedPort(t *testing.T) {
-	for name, newNetwork := range map[string]func() (network, error){"system": newSystemNetwork, "plain": newPlainNetwork} {
+	for name, newNetwork := range map[string]func(*counter.Counter) (network, error){"system": newSystemNetwork, "plain": newPlainNetwork} {
 		for _, host := range []netip.Addr{netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback()} {
 			t.Run(name+" "+host.String(), func(t *testing.T) {
 				talker, talkerAddress := listenAt(t, host)
@@ -67,7 +67,7 @@ func packetPath(t testing.TB, listeners int) (onePacket func(), sent func() int)
 	if runtime.GOOS != "linux" {
 		t.Skip("the tuned path is Linux's")
 	}
-	r := rigOn(must(newSystemNetwork()), 30100, NVOC, false)
+	r := rigOn(must(newSystemNetwork(new(counter.Counter))), 30100, NVOC, false)
 	t.Cleanup(r.worker.net.close)
 	conn, address := listenAt(t, netip.MustParseAddr("127.0.0.1"))
 	talker := r.open(address.String(), func(p *rtp.Packet) (Kind, uint32) { return Voice, uint32(p.GetExtension(2)[0]) }).start(address, 60*ms)

@@ -68,7 +68,7 @@ func (w *World) NewCore(address netip.AddrPort) (*Core, error) {
 		}
 		locations.serve(func(p Packet) { c.pushes = append(c.pushes[max(len(c.pushes)-255, 0):], p.Data) })
 		c.address, c.locations = s.local, locations.local
-		c.stack = w.newStack(sipstack.Config{Via: func(string) (string, int) { return "escc.pdt.cn", 0 }, Request: c.request},
+		c.stack = w.newStack(sipstack.Config{Via: func(sipstack.Flow) (string, int) { return "escc.pdt.cn", 0 }, Request: c.request},
 			&sipstack.Dialect{Expand: psip.Expand, Compact: psip.Compact, ShortIDs: true, UDPOnly: true})
 		c.stack.ServeUDP(s)
 		return nil

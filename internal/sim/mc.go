@@ -75,7 +75,7 @@ func (w *World) NewMC(domain string, address netip.AddrPort) (*MC, error) {
 		}
 		m.address = s.local
 		m.stack = w.newStack(sipstack.Config{
-			Via: func(string) (string, int) { return s.local.Addr().String(), int(s.local.Port()) }, Request: m.request,
+			Via: func(sipstack.Flow) (string, int) { return s.local.Addr().String(), int(s.local.Port()) }, Request: m.request,
 		}, &sipstack.Dialect{UDPOnly: true})
 		m.stack.ServeUDP(s)
 		return nil

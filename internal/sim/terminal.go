@@ -65,7 +65,7 @@ func (w *World) NewTerminal(ctx context.Context, config TerminalConfig) (*Termin
 	t.flow = sipstack.Flow{Transport: t.Transport, Remote: t.Server}
 	w.loop.Do(func() {
 		t.stack = w.newStack(sipstack.Config{
-			Via:     func(string) (string, int) { return t.local.Addr().String(), int(t.local.Port()) },
+			Via:     func(sipstack.Flow) (string, int) { return t.local.Addr().String(), int(t.local.Port()) },
 			Request: t.request,
 		}, &sipstack.Dialect{UDPOnly: true})
 	})

@@ -43,7 +43,7 @@ func (d *Dialog) request(s *Stack, method sip.RequestMethod, seq uint32, toParam
 	}
 	dialect := s.Dialect(d.Flow.Remote)
 	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: d.Flow.Transport}
-	via.Host, via.Port = s.Via(d.Flow.Transport)
+	via.Host, via.Port = s.Via(d.Flow)
 	if via.Params.Add("branch", dialect.branch()); !dialect.ShortIDs {
 		via.Params.Add("rport", "")
 	}

@@ -34,7 +34,7 @@ func newRig(t *testing.T) *rig {
 	dialect := &Dialect{T1: DefaultT1}
 	r.Stack = New(Config{
 		Name: "sip", Loop: loop.NewManual(r.began), Log: slog.New(slog.DiscardHandler), Counters: new(counter.Set),
-		Via:     func(string) (string, int) { return "192.0.2.1", 5060 },
+		Via:     func(Flow) (string, int) { return "192.0.2.1", 5060 },
 		Dialect: func(netip.AddrPort) *Dialect { return dialect },
 	})
 	r.Stack.Request = func(in *Incoming) { r.session = in.Session(r) }

@@ -58,8 +58,8 @@ type Config struct {
 	Log      *slog.Logger
 	Counters *counter.Set
 
-	// Via gives the host and port to write in Via for a transport.
-	Via func(transport string) (host string, port int)
+	// Via gives the host and port to write in Via.
+	Via func(Flow) (host string, port int)
 	// Dialect says how to talk to an address; nil means drop what it sends.
 	// It is called from any goroutine.
 	Dialect func(netip.AddrPort) *Dialect

@@ -31,7 +31,7 @@ func realStack(t *testing.T, request func(*Incoming)) (*Stack, netip.AddrPort) {
 	counters, dialect := new(counter.Set), &Dialect{T1: DefaultT1}
 	s := New(Config{
 		Name: "sip", Loop: loop.Start(slog.Default(), counters), Log: slog.Default(), Counters: counters, Request: request,
-		Via:     func(string) (string, int) { return "127.0.0.1", 5060 },
+		Via:     func(Flow) (string, int) { return "127.0.0.1", 5060 },
 		Dialect: func(netip.AddrPort) *Dialect { return dialect },
 	})
 	conn := must(ListenUDP(anyPort))
