@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"hash"
 	"io"
 	"net/netip"
 	"strings"
@@ -32,7 +33,7 @@ const (
 // digests challenges and checks passwords (RFC 3261 22.4). A nonce is its time
 // of issue and a MAC, so a challenge costs no memory.
 type digests struct {
-	key      []byte
+	mac      hash.Hash
 	lifetime time.Duration
 	epoch    time.Time
 	lastTime time.Duration // of the latest nonce; no two are alike
@@ -58,17 +59,17 @@ type guesser struct {
 
 func newDigests(lifetime time.Duration) *digests {
 	return &digests{
-		key: []byte(rand.Text()), lifetime: lifetime, epoch: time.Now(),
+		mac: hmac.New(sha256.New, []byte(rand.Text())), lifetime: lifetime, epoch: time.Now(),
 		failures: rate.Table[guesser]{Limit: rate.Limit{Every: 6 * time.Second, Burst: 10}, Size: 50_000},
 	}
 }
 
 func (d *digests) nonce(flow sipstack.Flow, mdn string, issued time.Duration) string {
 	stamp := binary.BigEndian.AppendUint64(nil, uint64(issued))
-	mac := hmac.New(sha256.New, d.key)
-	mac.Write(stamp)
-	mac.Write([]byte(mdn + " " + flow.String()))
-	return hex.EncodeToString(mac.Sum(stamp)[:20])
+	d.mac.Reset()
+	d.mac.Write(stamp)
+	d.mac.Write([]byte(mdn + " " + flow.String()))
+	return hex.EncodeToString(d.mac.Sum(stamp)[:20])
 }
 
 func (d *digests) challenge(flow sipstack.Flow, user gateway.User, now time.Time, stale bool) string {
@@ -85,8 +86,8 @@ type proof struct {
 }
 
 func (d *digests) check(in proof, user gateway.User, now time.Time) digestResult {
-	credentials, err := digest.ParseCredentials(in.authorization)
-	if err != nil {
+	credentials, ok := parseCredentials(in.authorization)
+	if !ok {
 		return digestAbsent
 	}
 	// The password is not looked at under a bad nonce, so that every guess is counted.

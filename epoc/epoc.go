@@ -11,8 +11,11 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"trunkgate/gateway"
 	"trunkgate/internal/counter"
+	"trunkgate/internal/lobby"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/tap"
@@ -70,7 +73,7 @@ type Adapter struct {
 	// addresses holds what terminals are told of each listener, by configuration key.
 	addresses map[string]netip.AddrPort
 
-	unregistered, badPasswords, badFloor, badReports *counter.Counter
+	unregistered, badPasswords, badFloor, badReports, crowded *counter.Counter
 }
 
 // Start opens the sockets. It must run on the loop. Even after an error, the
@@ -81,6 +84,7 @@ func Start(config Config) (*Adapter, error) {
 		digests: newDigests(config.NonceLifetime), webDigests: newDigests(config.NonceLifetime),
 		unregistered: config.Counters.Counter("epoc_refused_unregistered"),
 		badPasswords: config.Counters.Counter("epoc_digest_failures"),
+		crowded:      config.Counters.Counter("epoc_dropped_connections"),
 		badFloor:     config.Counters.Counter("epoc_dropped_bad_floor"),
 		badReports:   config.Counters.Counter("epoc_dropped_location"),
 	}
@@ -92,6 +96,8 @@ func Start(config Config) (*Adapter, error) {
 		},
 		Dialect: func(netip.AddrPort) *sipstack.Dialect { return dialect },
 		Request: a.request,
+		Trusted: func(from netip.AddrPort) bool { return a.trunkAt(from) != nil },
+		Urgent:  func(req *sip.Request) bool { return traitsOf(extensionOf(req)).Emergency },
 		Wanted: func(f sipstack.Flow) bool {
 			return a.trunkAt(f.Remote) != nil || len(a.gw.RegisteredAt(f.Transport, f.Remote)) > 0
 		},
@@ -114,7 +120,7 @@ func (a *Adapter) listenSIP() error {
 	if err == nil {
 		a.addresses["listen"] = a.public(tcp.Addr())
 		a.stack.ServeUDP(udp)
-		a.stack.ServeStream(tcp, sipstack.TCP)
+		a.stack.ServeStream(a.lobby(tcp), sipstack.TCP)
 	}
 	return err
 }
@@ -123,12 +129,23 @@ func (a *Adapter) listenTLS() error {
 	if !a.config.TLSListen.IsValid() {
 		return nil
 	}
-	listener, err := tls.Listen("tcp", a.config.TLSListen.String(), a.config.TLS)
+	listener, err := net.Listen("tcp", a.config.TLSListen.String())
 	if err == nil {
 		a.addresses["tls_listen"] = a.public(listener.Addr())
-		a.stack.ServeStream(listener, sipstack.TLS)
+		a.stack.ServeStream(tls.NewListener(a.lobby(listener), a.config.TLS), sipstack.TLS)
 	}
 	return err
+}
+
+// lobby holds a listener's connections until they have registered.
+func (a *Adapter) lobby(listener net.Listener) net.Listener {
+	const size = 4096
+	return &lobby.Listener{Listener: listener, Size: size, Dropped: a.crowded, Favoured: func(from netip.Addr) bool { return a.trunkAt(netip.AddrPortFrom(from, 0)) != nil }}
+}
+
+// Counted lets a registered terminal's messages go ahead of strangers'.
+func (a *Adapter) Counted(c gateway.Contact, users int) {
+	a.stack.Know(sipstack.Flow{Transport: c.Transport, Remote: c.Remote}, users)
 }
 
 func (a *Adapter) public(bound net.Addr) netip.AddrPort {

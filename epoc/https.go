@@ -11,13 +11,9 @@ import (
 	"net/netip"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"trunkgate/gateway"
 	"trunkgate/internal/sipstack"
 )
-
-const maxHTTPSConnections = 2048
 
 // listenHTTPS opens https_listen, if it is set.
 func (a *Adapter) listenHTTPS() error {
@@ -36,7 +32,7 @@ func (a *Adapter) listenHTTPS() error {
 		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 5 * time.Second,
 	}
 	a.stack.Own(server, func() {
-		_ = server.Serve(tls.NewListener(netutil.LimitListener(listener, maxHTTPSConnections), a.config.TLS)) // returns only when closed
+		_ = server.Serve(tls.NewListener(a.lobby(listener), a.config.TLS)) // returns only when closed
 	})
 	return nil
 }

@@ -26,7 +26,7 @@ func (a *Adapter) readReports(conn *net.UDPConn) {
 			a.badReports.Inc()
 			continue
 		}
-		a.config.Loop.Post(func() {
+		a.config.Loop.PostIdle(func() {
 			if !a.gw.Report(mdn, from.Addr().Unmap(), fix) {
 				a.badReports.Inc()
 			}

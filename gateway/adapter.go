@@ -17,6 +17,8 @@ type Access interface {
 	// Invite opens the leg and offers it to the terminal.
 	Invite(*Leg, Registration) error
 	Resumer
+	// Counted says how many users are now registered from a contact.
+	Counted(c Contact, users int)
 	// Kick tells a terminal that its registration has been ended.
 	Kick(Registration, Cause)
 	// Outdated tells it that its configuration has changed.

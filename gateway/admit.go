@@ -51,7 +51,7 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 	}
 	c := g.calls[a.Group.GDN]
 	switch {
-	case c == nil && len(g.calls) >= maxCalls && !a.Emergency:
+	case c == nil && !a.Emergency && (len(g.calls) >= maxCalls || g.Congested()):
 		return nil, CauseCongestion
 	case c == nil:
 		c = g.newCall(a.Group, a.Caller, a.Traits, a.Priority)
@@ -62,6 +62,15 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 		return nil, CauseBadMedia
 	}
 	return c.receive(a, r)
+}
+
+// Congested reports whether one more call would harm those that are running, and counts it if so.
+func (g *Gateway) Congested() bool {
+	congested := g.config.Media.Congested()
+	if congested {
+		g.callsShed.Inc()
+	}
+	return congested
 }
 
 func (c *call) receive(a Arrival, r *registration) (*Leg, Cause) {

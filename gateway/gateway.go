@@ -50,7 +50,7 @@ type Gateway struct {
 	partners Partners // nil if there are none
 
 	registrations map[string]*registration
-	byContact     map[contactKey]map[string]bool
+	byContact     map[contactKey][]string // sorted
 	attempts      map[attemptKey]*attempt
 	attemptRate   rate.Table[attemptKey]
 	refusals      rate.Table[string]
@@ -73,7 +73,7 @@ type Gateway struct {
 	replica       *replica
 	stopping      bool
 
-	callsStarted, callsRefused, legsFailed, registered, refused, throttled             *counter.Counter
+	callsStarted, callsRefused, callsShed, legsFailed, registered, refused, throttled  *counter.Counter
 	messagesDelivered, messagesFailed, copiesFailed, choresFailed, messagesUnconfirmed *counter.Counter
 	unrecorded, floorGrants, floorDenials, floorRevocations                            *counter.Counter
 	setupTimes, grantTimes                                                             *counter.Histogram
@@ -87,7 +87,7 @@ func New(config Config) *Gateway {
 		config: config, loop: config.Loop, log: config.Log,
 		router:        noRouter{},
 		registrations: map[string]*registration{},
-		byContact:     map[contactKey]map[string]bool{},
+		byContact:     map[contactKey][]string{},
 		attempts:      map[attemptKey]*attempt{},
 		attemptRate:   rate.Table[attemptKey]{Limit: rate.Limit{Every: time.Second, Burst: 20}, Size: maxAttempts},
 		refusals:      rate.Table[string]{Limit: refusalLimit, Size: maxAttempts},
@@ -103,6 +103,7 @@ func New(config Config) *Gateway {
 		kept:          map[string]json.RawMessage{},
 		lastCall:      rand.Uint32N(1 << 20), // a terminal may remember numbers from before a restart
 		callsStarted:  count("calls_started"),
+		callsShed:     count("calls_dropped_overload"),
 		callsRefused:  count("calls_refused"),
 		legsFailed:    count("call_invitations_failed"),
 		registered:    count("registrations_accepted"),

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -84,7 +83,21 @@ func (g *Gateway) Registrations() []Registration {
 
 // RegisteredAt returns the users who registered from an address.
 func (g *Gateway) RegisteredAt(transport string, remote netip.AddrPort) []string {
-	return slices.Collect(maps.Keys(g.byContact[contactKey{transport, remote}]))
+	return slices.Clone(g.byContact[contactKey{transport, remote}])
+}
+
+// place adds a user to those at a contact, or removes it.
+func (g *Gateway) place(c Contact, mdn string, there bool) {
+	users := g.byContact[c.key()]
+	if i, found := slices.BinarySearch(users, mdn); there && !found {
+		users = slices.Insert(users, i, mdn)
+	} else if found && !there {
+		users = slices.Delete(users, i, i+1)
+	}
+	if g.byContact[c.key()] = users; len(users) == 0 {
+		delete(g.byContact, c.key())
+	}
+	g.access.Counted(c, len(users))
 }
 
 // Bind records a registration that has been authenticated, and invites the
@@ -99,8 +112,8 @@ func (g *Gateway) Bind(reg Registration) {
 	r := g.registrations[reg.MDN]
 	if r != nil && r.stranded && r.Device == reg.Device && r.Contact.Remote.Addr() == reg.Contact.Remote.Addr() {
 		// Its connection went with the other box, but its calls have gone on.
-		removeFrom(g.byContact, r.Contact.key(), r.MDN)
-		addTo(g.byContact, reg.Contact.key(), r.MDN)
+		g.place(r.Contact, r.MDN, false)
+		g.place(reg.Contact, r.MDN, true)
 	} else if r != nil && r.Contact.key() != reg.Contact.key() {
 		// Either the terminal has moved, and nobody is left to hear this, or
 		// another has its number, and it must not register again in turn.
@@ -113,7 +126,7 @@ func (g *Gateway) Bind(reg Registration) {
 	if r == nil {
 		r, reg.Since = &registration{}, g.loop.Now()
 		g.registrations[reg.MDN] = r
-		addTo(g.byContact, reg.Contact.key(), reg.MDN)
+		g.place(reg.Contact, reg.MDN, true)
 		g.log.Info("registered", "mdn", reg.MDN, "from", reg.Contact.Remote, "method", reg.Method)
 	} else {
 		reg.Since = r.Since
@@ -206,7 +219,7 @@ func (g *Gateway) unbind(r *registration, ending Ending) {
 	delete(g.registrations, r.MDN)
 	g.presenceChanged(r.user)
 	g.replica.mark(registrationsTable, r.MDN)
-	removeFrom(g.byContact, r.Contact.key(), r.MDN)
+	g.place(r.Contact, r.MDN, false)
 	for _, l := range slices.Clone(r.legs) {
 		l.release(Ending{CauseDeregistered, ending.Side})
 	}

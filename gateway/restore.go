@@ -97,7 +97,7 @@ func (g *Gateway) restoreRegistration(reg Registration) User {
 	}
 	r := &registration{Registration: reg, user: user, stranded: reg.Contact.Connected}
 	g.registrations[reg.MDN] = r
-	addTo(g.byContact, reg.Contact.key(), reg.MDN)
+	g.place(reg.Contact, reg.MDN, true)
 	g.watch(r)
 	return user
 }

@@ -79,7 +79,7 @@ func newCluster(n *Node) (*cluster, error) {
 		return nil, fmt.Errorf("ha.virtual_addresses: %w", err)
 	}
 	if err = c.loadMembership(); err == nil {
-		c.link, err = newLink(s.Secret, self.Address, n.config.Counters.Counter("ha_connections_refused"))
+		c.link, err = newLink(s.Secret, self.Address, s.Members, n.config.Counters.Counter("ha_connections_refused"))
 	}
 	if err != nil {
 		c.addresses.Close()

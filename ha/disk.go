@@ -40,7 +40,7 @@ type disk struct {
 
 func openDisk(dir string) (*disk, error) {
 	path := filepath.Join(dir, "raft.db")
-	db, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: time.Second, FreelistType: bbolt.FreelistMapType}})
+	db, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: time.Second, FreelistType: bbolt.FreelistMapType, NoFreelistSync: true}})
 	if errors.Is(err, bberrors.ErrTimeout) {
 		return nil, fmt.Errorf("another trunkgate is already using %s", dir)
 	}

@@ -2,6 +2,7 @@ package ha
 
 import (
 	"bufio"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -37,22 +38,41 @@ func stampFormat(db *raftboltdb.BoltStore) error {
 	return checkFormat("the database", version)
 }
 
-// An entry is one commit in the log.
-type entry struct {
-	Format  uint64           `json:"format"`
-	Changes []gateway.Change `json:"changes"`
-}
-
-func encodeEntry(changes []gateway.Change) ([]byte, error) {
-	return json.Marshal(entry{formatVersion, changes})
-}
-
-func decodeEntry(data []byte) ([]gateway.Change, error) {
-	var e entry
-	if err := json.Unmarshal(data, &e); err != nil {
-		return nil, fmt.Errorf("a log entry is damaged: %w", err)
+// An entry is one commit in the log: the format as a varint, and then each
+// change's table, key and value, each behind its length. Every member reads
+// every entry, and so need not scan the JSON inside.
+func encodeEntry(changes []gateway.Change) []byte {
+	size := 1
+	for _, c := range changes {
+		size += len(c.Table) + len(c.Key) + len(c.Value) + 5
 	}
-	return e.Changes, checkFormat("a log entry", e.Format)
+	data := binary.AppendUvarint(make([]byte, 0, size), formatVersion)
+	for _, c := range changes {
+		data = append(binary.AppendUvarint(data, uint64(len(c.Table))), c.Table...)
+		data = append(binary.AppendUvarint(data, uint64(len(c.Key))), c.Key...)
+		data = append(binary.AppendUvarint(data, uint64(len(c.Value))), c.Value...)
+	}
+	return data
+}
+
+func decodeEntry(data []byte) (changes []gateway.Change, err error) {
+	format, n := binary.Uvarint(data)
+	if err = checkFormat("a log entry", format); err != nil {
+		return nil, err
+	}
+	for data = data[n:]; len(data) > 0; {
+		var fields [3][]byte
+		for i := range fields {
+			length, n := binary.Uvarint(data)
+			if n <= 0 || length > uint64(len(data)-n) {
+				return nil, errors.New("a log entry is damaged")
+			}
+			fields[i], data = data[n:][:length], data[n:][length:]
+		}
+		// A copy, or one lasting record would keep its whole entry in memory.
+		changes = append(changes, gateway.Change{Table: string(fields[0]), Key: string(fields[1]), Value: append([]byte(nil), fields[2]...)})
+	}
+	return changes, nil
 }
 
 // A snapshot is this header, then one change a line.

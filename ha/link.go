@@ -11,10 +11,12 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"trunkgate/internal/counter"
+	"trunkgate/internal/lobby"
 )
 
 // The link's services, told apart by ALPN. A release that changes one
@@ -45,7 +47,7 @@ type link struct {
 	workers  sync.WaitGroup
 }
 
-func newLink(secret string, address netip.AddrPort, refused *counter.Counter) (*link, error) {
+func newLink(secret string, address netip.AddrPort, members []Member, refused *counter.Counter) (*link, error) {
 	seed, err := hkdf.Key(sha256.New, []byte(secret), nil, "trunkgate cluster link", ed25519.SeedSize)
 	if err != nil {
 		return nil, err
@@ -70,6 +72,9 @@ func newLink(secret string, address netip.AddrPort, refused *counter.Counter) (*
 	if l.listener, err = net.Listen("tcp", address.String()); err != nil {
 		return nil, err
 	}
+	l.listener = &lobby.Listener{Listener: l.listener, Size: maxHandshakes, Dropped: refused, Favoured: func(from netip.Addr) bool {
+		return slices.ContainsFunc(members, func(m Member) bool { return m.Address.Addr() == from })
+	}}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
 	for _, name := range l.tls.NextProtos {
 		l.services[name] = &service{address: l.listener.Addr(), conns: make(chan net.Conn), closed: make(chan struct{})}
@@ -79,29 +84,23 @@ func newLink(secret string, address netip.AddrPort, refused *counter.Counter) (*
 }
 
 func (l *link) accept() {
-	handshakes := make(chan struct{}, maxHandshakes)
 	for l.ctx.Err() == nil {
 		conn, err := l.listener.Accept()
 		if err != nil {
 			pause(l.ctx.Done(), 50*time.Millisecond)
 			continue
 		}
-		select {
-		case handshakes <- struct{}{}:
-			l.workers.Go(func() { l.admit(tls.Server(l.watch(conn), l.tls)); <-handshakes })
-		default:
-			l.refused.Inc()
-			_ = conn.Close()
-		}
+		l.workers.Go(func() { l.admit(tls.Server(l.watch(conn), l.tls), conn) })
 	}
 }
 
-func (l *link) admit(conn *tls.Conn) {
+func (l *link) admit(conn *tls.Conn, plain net.Conn) {
 	ctx, cancel := context.WithTimeout(l.ctx, handshakeTime)
 	defer cancel()
 	if err := conn.HandshakeContext(ctx); err != nil {
 		l.refused.Inc()
 	} else if s := l.services[conn.ConnectionState().NegotiatedProtocol]; s != nil {
+		lobby.Admit(plain)
 		select {
 		case s.conns <- conn:
 			return

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -61,10 +62,13 @@ func TestASnapshotAndTheLogAfterItAreBothRead(t *testing.T) {
 
 // These octets are format 1. They must stay readable in every release.
 func TestFormat1(t *testing.T) {
-	const entry = `{"format":1,"changes":[{"t":"t","k":"a","v":{"x":1}},{"t":"t","k":"b"}]}`
+	const entry = "\x01" + "\x01t\x01a\x07" + `{"x":1}` + "\x01t\x01b\x00"
 	const snapshot = `{"format":1,"records":1}` + "\n" + `{"t":"t","k":"a","v":{"x":1}}` + "\n"
 	if got := must(decodeEntry([]byte(entry))); len(got) != 2 || string(got[0].Value) != `{"x":1}` || got[1].Key != "b" || got[1].Value != nil {
 		t.Errorf("the entry reads as %+v", got)
+	}
+	if _, err := decodeEntry([]byte(entry[:10])); err == nil {
+		t.Error("half an entry was taken for a whole one")
 	}
 	if got := must(readSnapshot(strings.NewReader(snapshot))); len(got) != 1 || string(got[0].Value) != `{"x":1}` {
 		t.Errorf("the snapshot reads as %+v", got)
@@ -78,7 +82,7 @@ func TestANewerFormatIsRefusedAndLeftAlone(t *testing.T) {
 	for what, spoil := range map[string]func(*raftboltdb.BoltStore) error{
 		"the database has format 99": func(db *raftboltdb.BoltStore) error { return db.SetUint64(formatKey, 99) },
 		"a log entry has format 99": func(db *raftboltdb.BoltStore) error {
-			return db.StoreLog(&raft.Log{Index: must(db.LastIndex()) + 1, Term: 2, Data: []byte(`{"format":99}`)})
+			return db.StoreLog(&raft.Log{Index: must(db.LastIndex()) + 1, Term: 2, Data: []byte{99}})
 		},
 	} {
 		dir := t.TempDir()
@@ -108,8 +112,11 @@ func TestACrashDuringTheFirstStartIsRecoveredFrom(t *testing.T) {
 
 func FuzzSnapshot(f *testing.F) {
 	f.Add([]byte(`{"format":1,"records":1}` + "\n" + `{"t":"t","k":"a","v":1}`))
+	f.Add([]byte("\x01\x01t\x01a\x011"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		_, _ = decodeEntry(data)
+		if changes, err := decodeEntry(data); err == nil && !reflect.DeepEqual(must(decodeEntry(encodeEntry(changes))), changes) {
+			t.Fatal("an entry has changed")
+		}
 		if records, err := readSnapshot(bytes.NewReader(data)); err == nil {
 			var b bytes.Buffer
 			if check(writeSnapshot(&b, records)); len(must(readSnapshot(&b))) != len(records) {

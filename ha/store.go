@@ -46,14 +46,11 @@ func (n *Node) readOnly() error {
 
 // Commit is part of gateway.Store.
 func (n *Node) Commit(ctx context.Context, changes []gateway.Change) error {
-	entry, err := encodeEntry(changes)
-	if err == nil {
-		err = n.writable(ctx)
-	}
-	if err != nil {
+	if err := n.writable(ctx); err != nil {
 		return err
 	}
-	if err = n.await(ctx, func() raft.Future { return n.raft.Load().Apply(entry, time.Second) }); err != nil {
+	entry := encodeEntry(changes)
+	if err := n.await(ctx, func() raft.Future { return n.raft.Load().Apply(entry, time.Second) }); err != nil {
 		n.doubts.Add(1)
 		return fmt.Errorf("the change is not confirmed as stored: %w", err)
 	}

@@ -16,9 +16,8 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"trunkgate/gateway"
+	"trunkgate/internal/lobby"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcdata"
 )
@@ -101,7 +100,7 @@ func (a *Adapter) listenForFiles() error {
 		return fmt.Errorf("mcx.files_listen: %w", err)
 	}
 	a.addresses["files_listen"] = a.public(listener.Addr())
-	if listener = netutil.LimitListener(listener, maxDownloads); a.config.TLS != nil {
+	if listener = (&lobby.Listener{Listener: listener, Size: maxDownloads, Favoured: a.mayDownload, Dropped: a.filesRefused}); a.config.TLS != nil {
 		listener = tls.NewListener(listener, a.config.TLS)
 	}
 	client := &http.Client{
@@ -126,9 +125,7 @@ func (a *Adapter) listenForFiles() error {
 	return nil
 }
 
-func (a *Adapter) mayDownload(remote string) bool {
-	from, _ := netip.ParseAddrPort(remote)
-	address := from.Addr().Unmap()
+func (a *Adapter) mayDownload(address netip.Addr) bool {
 	return slices.ContainsFunc(a.peers, func(p *peer) bool {
 		return slices.Contains(p.sources, address) || slices.ContainsFunc(p.settings.FileClients, func(n netip.Prefix) bool { return n.Contains(address) })
 	})
@@ -136,7 +133,7 @@ func (a *Adapter) mayDownload(remote string) bool {
 
 // serveFile returns the status to refuse with, or 0.
 func (a *Adapter) serveFile(client *http.Client, w http.ResponseWriter, r *http.Request) int {
-	if !a.mayDownload(r.RemoteAddr) {
+	if from, _ := netip.ParseAddrPort(r.RemoteAddr); !a.mayDownload(from.Addr().Unmap()) {
 		return http.StatusForbidden
 	}
 	var file sharedFile

@@ -7,6 +7,7 @@
 package mcx
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/tls"
 	"log/slog"
@@ -99,7 +100,7 @@ func Start(config Config) (*Adapter, error) {
 	}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "mcx", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
-		Via: a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request,
+		Via: a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request, Urgent: mayCallForHelp,
 		Supported: []string{"timer", "recipient-list-invite", "recipient-list-message"},
 	})
 	if err := a.listen(); err != nil {
@@ -182,6 +183,11 @@ func (a *Adapter) request(in *sipstack.Incoming) {
 	default:
 		in.RespondOnce(sip.StatusMethodNotAllowed, sipstack.With("Allow", allowed))
 	}
+}
+
+// mayCallForHelp errs toward yes, since it must not cost the parsing of a body.
+func mayCallForHelp(req *sip.Request) bool {
+	return bytes.Contains(req.Body(), []byte("emergency-ind")) || bytes.Contains(req.Body(), []byte("alert-ind"))
 }
 
 // invited sorts a new call.

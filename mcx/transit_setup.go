@@ -61,7 +61,7 @@ func (a *Adapter) cross(r request, next *peer, target, gdn string) {
 	case !offered:
 		r.refuse(gateway.CauseBadMedia)
 		return
-	case len(a.transits) >= maxTransits && !r.traits().Emergency:
+	case !r.traits().Emergency && (len(a.transits) >= maxTransits || a.gw.Congested()):
 		r.refuse(gateway.CauseCongestion)
 		return
 	}

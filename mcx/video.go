@@ -68,7 +68,7 @@ func (a *Adapter) videoInvited(r request, group gateway.Group) {
 		r.refuse(gateway.CauseBadMedia)
 	case len(v.legs) >= maxVideoLegs:
 		r.answer(tooManyLegs)
-	case !running && len(a.videos) >= maxVideoCalls && !v.Emergency:
+	case !running && !v.Emergency && (len(a.videos) >= maxVideoCalls || a.gw.Congested()):
 		r.refuse(gateway.CauseCongestion)
 	default:
 		v.receive(r, guest, offer, running)

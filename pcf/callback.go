@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/net/netutil"
+	"trunkgate/internal/lobby"
 )
 
 const (
@@ -42,7 +42,7 @@ func (a *Adapter) listen() error {
 	if err != nil {
 		return fmt.Errorf("pcf.callback_listen: %w", err)
 	}
-	a.listening, listener = netip.MustParseAddrPort(listener.Addr().String()), netutil.LimitListener(listener, maxCallbackConnections)
+	a.listening, listener = netip.MustParseAddrPort(listener.Addr().String()), &lobby.Listener{Listener: listener, Size: maxCallbackConnections, Dropped: a.config.Counters.Counter("pcf_callbacks_refused")}
 	mux := http.NewServeMux()
 	mux.HandleFunc("POST /n5/{token}/notify", a.serve(func(c callback) bool { return c.Subscription != "" && len(c.Events) > 0 }, a.notified))
 	mux.HandleFunc("POST /n5/{token}/terminate", a.serve(func(c callback) bool { return c.Session != "" && c.Cause != "" }, a.terminate))

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -58,6 +59,7 @@ func loadCommand() *cli.Command {
 			if errConfig != nil || err != nil {
 				return errors.Join(errConfig, err)
 			}
+			debug.SetGCPercent(1000) // its own pauses would count against the gateway
 			report, err := load.Run(c.Context, client, settings, plan, func(phase string) { _, _ = fmt.Fprintln(c.App.ErrWriter, phase+" ...") })
 			if len(report.Measures) > 0 {
 				err = errors.Join(err, show(c, report, loadRows))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -14,6 +15,8 @@ import (
 	"trunkgate/internal/config"
 	"trunkgate/internal/daemon"
 	"trunkgate/internal/demo"
+	"trunkgate/internal/host"
+	"trunkgate/internal/media"
 )
 
 func serveCommand() *cli.Command {
@@ -25,6 +28,10 @@ func serveCommand() *cli.Command {
 			settings, err := loadConfig(c)
 			if err != nil {
 				return err
+			}
+			// A media worker that wakes must not queue in Go's scheduler, behind the loop or the garbage collector.
+			if host.Processors > 1 {
+				runtime.GOMAXPROCS(host.Processors + media.Workers + 1)
 			}
 			d, err := daemon.Start(c.Context, settings, c.App.ErrWriter)
 			if err != nil {

@@ -130,6 +130,7 @@ func relay(ports string) error {
 	must(fmt.Sscan(ports, &own, &theirs))
 	fd, in, out := must(mmsg.Listen(netip.AddrPortFrom(loopback, own))), mmsg.NewReader(most, 1500, false), mmsg.NewWriter(most*listeners)
 	host.Buffer(fd, 1<<20)
+	mmsg.KeepWhole(fd)
 	for waiting := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}; ; {
 		if _, err := unix.Poll(waiting, -1); err != nil && err != unix.EINTR {
 			return err

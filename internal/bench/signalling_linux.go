@@ -12,6 +12,9 @@ import (
 // Each turn is this many operations, at a thousand a second.
 const operations, callers = 5000, 1000
 
+// hold lets each call be replicated before it ends, as a real one is.
+const hold = 100 * time.Millisecond
+
 //go:embed kamailio.cfg
 var kamailioScript string
 
@@ -29,7 +32,7 @@ func compareSignalling(ctx context.Context, report func(row)) {
 		if fleet := (load.Fleet{Users: callers, Groups: callers, Members: 1, Tick: 10 * time.Millisecond}); wanted(call, arrivals) {
 			r, ours := row{work: call, arrivals: arrivals, peer: "Kamailio", target: 5}, startOurs(ctx, fleet, spread, true)
 			ours.Register(ctx, 0, callers, pace)
-			r.ours, r.theirs = takeTurns(ours, startKamailio(ctx, fleet), load.Release, func(c contender, _ int) { c.Flash(ctx, 0, callers, operations, pace) })
+			r.ours, r.theirs = takeTurns(ours, startKamailio(ctx, fleet), load.Release, func(c contender, _ int) { c.Flash(ctx, 0, callers, operations, pace, hold) })
 			report(r)
 		}
 	}

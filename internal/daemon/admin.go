@@ -17,6 +17,7 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/audit"
 	"trunkgate/internal/host"
+	"trunkgate/internal/lobby"
 	"trunkgate/internal/metrics"
 )
 
@@ -37,7 +38,8 @@ func (d *Daemon) startAdmin() error {
 		return fmt.Errorf("admin.listen: %w", err)
 	}
 	d.adminAddress = netip.MustParseAddrPort(network.Addr().String())
-	if network = netutil.LimitListener(network, maxAdminConnections); d.config.Admin.Certificate != "" {
+	network = &lobby.Listener{Listener: network, Size: maxAdminConnections, Dropped: d.counters.Counter("admin_dropped_connections")}
+	if d.config.Admin.Certificate != "" {
 		network = tls.NewListener(network, &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.adminPair.Load(), nil }})
 	}
 	d.serveHTTP(network, box.Network())

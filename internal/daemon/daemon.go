@@ -35,6 +35,7 @@ type Daemon struct {
 	config   config.Config // as at the start
 	log      *slog.Logger
 	level    slog.LevelVar
+	flushLog func()
 	counters counter.Set
 	started  time.Time
 	running  atomic.Bool
@@ -70,6 +71,8 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 		return nil, err
 	}
 	d := &Daemon{config: c, started: time.Now(), tracer: &trace.Reader{Ring: &tap.Ring{}, Peers: tracedPeers(c)}, stopExport: func() {}}
+	lines := &logWriter{to: logTo, dropped: d.counters.Counter("log_dropped_slow")}
+	logTo, d.flushLog = lines, lines.flush
 	if d.log = slog.New(slog.NewTextHandler(logTo, &slog.HandlerOptions{Level: &d.level})); c.Log.Format == "json" {
 		d.log = slog.New(slog.NewJSONHandler(logTo, &slog.HandlerOptions{Level: &d.level}))
 	}
@@ -94,6 +97,7 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 	}
 	if err != nil {
 		d.close()
+		d.flushLog()
 		return nil, err
 	}
 	for _, warning := range c.Warnings() {
@@ -185,4 +189,5 @@ func (d *Daemon) Stop() {
 	}
 	d.close()
 	d.log.Info("stopped")
+	d.flushLog()
 }

@@ -40,6 +40,7 @@ type rackSetup struct {
 type member struct {
 	box
 	name, data, clusterIP string
+	sharesNetwork         bool // with the test
 }
 
 // racks bounds how many run side by side, so that they do not starve each other's leases.
@@ -143,6 +144,11 @@ func (r *rack) addMember(name string, n int) {
 	ip("-n " + name + " link set lo up")
 	ip("-n " + name + " address add " + m.clusterIP + "/24 dev eth1")
 	r.addService("-n "+name, "eth0", n)
+	r.enrol(m)
+}
+
+func (r *rack) enrol(m *member) {
+	name := m.name
 	m.box = box{site: &site{t: r.t, ctx: r.ctx, client: admin.Client{DataDir: m.data}}, configPath: filepath.Join(r.t.TempDir(), name+".yaml")}
 	r.members = append(r.members, m)
 	r.t.Cleanup(func() {
@@ -171,7 +177,11 @@ func (r *rack) configure(m *member, at netip.Addr, paired bool) {
 }
 
 func (m *member) launch() {
-	m.process = exec.Command("ip", "netns", "exec", m.name, binary(), "serve", "--config", m.configPath)
+	command := []string{"ip", "netns", "exec", m.name, binary(), "serve", "--config", m.configPath}
+	if m.sharesNetwork {
+		command = command[4:]
+	}
+	m.process = exec.Command(command[0], command[1:]...)
 	m.process.Stderr = &m.log
 	check(m.process.Start())
 }

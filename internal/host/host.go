@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/user"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -60,3 +61,6 @@ func Resident() uint64 {
 	_, _ = fmt.Sscan(string(text), &all, &pages)
 	return pages * uint64(os.Getpagesize())
 }
+
+// Processors is how many the process may use, as it was at the start.
+var Processors = runtime.GOMAXPROCS(0)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime"
 	"strconv"
 
 	"golang.org/x/sys/unix"
@@ -38,4 +39,12 @@ func UserOn(conn *net.UnixConn) string {
 		uid = string(login)
 	}
 	return userName(uid)
+}
+
+// Hurry keeps the calling goroutine on its thread for good, and puts that ahead of the
+// process's others, the garbage collector's above all. It needs CAP_SYS_NICE or an RLIMIT_NICE.
+func Hurry() {
+	const niceness = -15
+	runtime.LockOSThread()
+	_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), niceness) // without the right it is only less punctual
 }

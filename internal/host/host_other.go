@@ -5,6 +5,7 @@ package host
 import (
 	"net"
 	"os"
+	"runtime"
 	"strconv"
 	"syscall"
 )
@@ -31,3 +32,6 @@ func Buffer(fd, size int) {
 }
 
 func dropped(int) uint32 { return 0 }
+
+// Hurry only keeps the calling goroutine on its thread here.
+func Hurry() { runtime.LockOSThread() }

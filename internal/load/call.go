@@ -50,15 +50,15 @@ func (d *Driver) Dial(ctx context.Context, first, n int, pace Pace, emergency bo
 	d.each(ctx, n, pace, func(i int, done func()) { d.dial(d.groups[first+i], emergency, done) })
 }
 
-// Flash sets up n calls, in that many groups from the first in turn, and releases each at once.
-func (d *Driver) Flash(ctx context.Context, first, groups, n int, pace Pace) {
+// Flash sets up n calls, in that many groups from the first in turn, and releases each after a silent hold.
+func (d *Driver) Flash(ctx context.Context, first, groups, n int, pace Pace, hold time.Duration) {
 	d.each(ctx, n, pace, func(i int, done func()) {
 		var c *call
 		if g := d.groups[first+i%groups]; g.call != nil {
 			d.measures.of(Setup).fail("its group was still busy", 1)
 			done()
 		} else {
-			c = d.dial(g, false, func() { c.release(done) })
+			c = d.dial(g, false, func() { d.loop.After(hold, func() { c.release(done) }) })
 			c.silent = true
 		}
 	})

@@ -5,9 +5,10 @@ import (
 	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
-	"runtime"
 	"sync"
 	"time"
+
+	"trunkgate/internal/host"
 )
 
 const (
@@ -70,7 +71,7 @@ func StartPump(tick time.Duration) *Pump {
 	p := &Pump{epoch: time.Now(), done: make(chan struct{}), owed: map[string]int{}}
 	go func() {
 		defer close(p.done)
-		runtime.LockOSThread() // and ends with it, since waiting changes its timer slack
+		host.Hurry()
 		wait, in := newWaiter(), newReader()
 		for next, read := p.epoch, p.epoch; p.turn(in, &read); wait(time.Until(next)) {
 			if next = next.Add(tick); time.Since(next) > 0 {

@@ -142,7 +142,9 @@ func Run(ctx context.Context, client admin.Client, c config.Config, plan Plan, p
 }
 
 func (d *Driver) converse(ctx context.Context, plan Plan) {
-	d.Dial(ctx, 0, plan.Groups, Pace{Rate: plan.CallRate}, false)
+	large := min(plan.Groups, 1) // goes first, since answering it keeps the load itself busy
+	d.Dial(ctx, 0, large, Pace{Rate: plan.CallRate}, false)
+	d.Dial(ctx, large, plan.Groups-large, Pace{Rate: plan.CallRate}, false)
 	var writing sync.WaitGroup
 	writing.Go(func() { d.Write(ctx, plan.Users, plan.Messages, Pace{Rate: plan.MessageRate}) })
 	if plan.Groups > 0 {

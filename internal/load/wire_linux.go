@@ -45,6 +45,7 @@ func (p *Port) listen() (err error) {
 		return err
 	}
 	host.Buffer(p.fd, 8<<20)
+	mmsg.KeepWhole(p.fd)
 	p.Address = netip.AddrPortFrom(p.Address.Addr(), uint16(bound.(*unix.SockaddrInet4).Port))
 	p.out, p.buffers = mmsg.NewWriter(batch), new([batch][maxPacket]byte)
 	return nil

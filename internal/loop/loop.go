@@ -10,21 +10,21 @@ import (
 	"trunkgate/internal/counter"
 )
 
-// QueueLength bounds each of the two queues. It holds the answers of the
+// QueueLength bounds each of the queues. It holds the answers of the
 // largest group several times over.
 const QueueLength = 16384
 
-// A Loop runs functions one at a time. Post, PostUrgent, Do and Stop may be
+// A Loop runs functions one at a time. The three Posts, Backlog, Do and Stop may be
 // called from any goroutine; everything else only from a function that the
 // loop is running. Such a function must never block.
 type Loop struct {
-	urgent, normal chan func()
-	quit, done     chan struct{}
+	urgent, normal, idle chan func()
+	quit, done           chan struct{}
 
-	now    time.Time
-	manual bool
-	timers timerHeap
-	serial uint64
+	began, now time.Time
+	manual     bool
+	timers     timerHeap
+	serial     uint64
 
 	log              *slog.Logger
 	overflow, panics *counter.Counter
@@ -41,7 +41,7 @@ func Start(log *slog.Logger, counters *counter.Set) *Loop {
 // goroutine stands in for it and drives it with Advance.
 func NewManual(start time.Time) *Loop {
 	l := newLoop(slog.Default(), new(counter.Set))
-	l.manual, l.now = true, start
+	l.manual, l.began, l.now = true, start, start
 	return l
 }
 
@@ -49,8 +49,10 @@ func newLoop(log *slog.Logger, counters *counter.Set) *Loop {
 	return &Loop{
 		urgent:   make(chan func(), QueueLength),
 		normal:   make(chan func(), QueueLength),
+		idle:     make(chan func(), QueueLength/4),
 		quit:     make(chan struct{}),
 		done:     make(chan struct{}),
+		began:    time.Now(),
 		log:      log,
 		overflow: counters.Counter("control_dropped_queue_full"),
 		panics:   counters.Counter("control_panics"),
@@ -67,6 +69,12 @@ func (l *Loop) Post(f func()) bool { return l.offer(l.normal, f) }
 // PostUrgent is Post for work that must not wait behind a signalling flood:
 // floor control in calls that are already up.
 func (l *Loop) PostUrgent(f func()) bool { return l.offer(l.urgent, f) }
+
+// PostIdle is Post for strangers' work, which runs only when no other waits.
+func (l *Loop) PostIdle(f func()) bool { return l.offer(l.idle, f) }
+
+// Backlog returns how much waits from Post, and from PostIdle.
+func (l *Loop) Backlog() (normal, idle int) { return len(l.normal), len(l.idle) }
 
 func (l *Loop) offer(queue chan func(), f func()) bool {
 	select {
@@ -115,6 +123,8 @@ func (l *Loop) Advance(d time.Duration) {
 			(<-l.urgent)()
 		case len(l.normal) > 0:
 			(<-l.normal)()
+		case len(l.idle) > 0:
+			(<-l.idle)()
 		case len(l.timers) > 0 && !l.timers[0].when.After(end):
 			l.now = l.timers[0].when
 			l.popTimer()()
@@ -135,8 +145,14 @@ func (l *Loop) run() {
 			armed = l.timers[0].when
 			alarm.Reset(time.Until(armed))
 		}
+		idle := l.idle
+		if len(l.urgent)+len(l.normal) > 0 {
+			idle = nil
+		}
 		select {
 		case f := <-l.urgent:
+			l.call(f)
+		case f := <-idle:
 			l.call(f)
 		case f := <-l.normal:
 			// Only what is waiting now goes first, so neither queue starves.

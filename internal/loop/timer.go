@@ -23,6 +23,15 @@ func (l *Loop) After(d time.Duration, f func()) *Timer {
 	return t
 }
 
+// Eventually is After for tidying up. It may be a tenth of a second late, so that many share one waking.
+func (l *Loop) Eventually(d time.Duration, f func()) *Timer {
+	const grain = 100 * time.Millisecond
+	if d < 20*grain {
+		return l.After(d, f)
+	}
+	return l.After(d+(grain-(l.now.Sub(l.began)+d)%grain)%grain, f)
+}
+
 // At runs f on the loop at the given time, or at once if that has passed.
 func (l *Loop) At(when time.Time, f func()) *Timer { return l.After(when.Sub(l.now), f) }
 

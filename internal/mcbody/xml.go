@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/xml"
 	"strings"
+
+	"trunkgate/internal/textfile"
 )
 
 // A node is any element. Peers differ in order, prefixes and wrapping, so
@@ -16,7 +18,7 @@ type node struct {
 }
 
 func parse(data []byte) (root node, err error) {
-	err = xml.NewDecoder(bytes.NewReader(data)).Decode(&root)
+	err = textfile.Shallow(xml.NewDecoder(bytes.NewReader(data))).Decode(&root)
 	return root, err
 }
 

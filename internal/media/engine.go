@@ -20,14 +20,18 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"runtime"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"trunkgate/internal/counter"
+	"trunkgate/internal/host"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/tap"
 )
+
+// Workers is how many an engine runs: one to every two processors.
+var Workers = min(max(host.Processors/2, 1), 8)
 
 // Config describes an engine.
 type Config struct {
@@ -42,7 +46,7 @@ type Config struct {
 	// Transcoder is nil if there is none.
 	Transcoder Transcoder
 
-	workers    int                                                // half the processors if zero
+	workers    int                                                // Workers if zero
 	newNetwork func(overflowed *counter.Counter) (network, error) // the system's best if nil
 }
 
@@ -91,7 +95,7 @@ func newEngine(config Config) *Engine {
 func Start(config Config) (*Engine, error) {
 	e := newEngine(config)
 	if config.workers == 0 {
-		config.workers = min(max(runtime.GOMAXPROCS(0)/2, 1), 8)
+		config.workers = Workers
 	}
 	if config.newNetwork == nil {
 		config.newNetwork = newSystemNetwork
@@ -125,6 +129,14 @@ func (e *Engine) Stop() {
 		w.do(func() { w.stopped = true })
 		<-w.done
 	}
+}
+
+// Congested reports whether a worker has lately had too little time to spare for more calls.
+func (e *Engine) Congested() bool {
+	return slices.ContainsFunc(e.workers, func(w *worker) bool {
+		at := time.Duration(w.congested.Load())
+		return at != 0 && time.Since(e.epoch)-at < 4*gaugeTime
+	})
 }
 
 // Fullest returns the largest share of the port range that is in use on one address.

@@ -59,8 +59,10 @@ type network interface {
 	drop(*socket)
 	// wait returns after some datagrams, a wake, or the timeout if that is
 	// not negative. A datagram's data is valid only during the call to handle,
-	// and is longer than maxDatagram if it was cut.
-	wait(timeout time.Duration, handle func(datagram, time.Time))
+	// and is longer than maxDatagram if it was cut. It reports whether it has had to leave any unread.
+	wait(timeout time.Duration, handle func(datagram, time.Time)) (more bool)
+	// rest is wait for less than a millisecond, and leaves the datagrams to gather.
+	rest(time.Duration)
 	// send writes datagrams that share a socket, never blocking.
 	send([]datagram) (failed int)
 	// close drops every watched socket.

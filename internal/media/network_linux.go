@@ -32,8 +32,7 @@ func newSystemNetwork(overflowed *counter.Counter) (network, error) {
 	if n.waker, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
 		return nil, errors.Join(err, unix.Close(n.epoll))
 	}
-	// Edge-triggered, each write is an event and the counter need not be read.
-	if err = unix.EpollCtl(n.epoll, unix.EPOLL_CTL_ADD, n.waker, &unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLET, Fd: -1}); err != nil {
+	if err = unix.EpollCtl(n.epoll, unix.EPOLL_CTL_ADD, n.waker, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: -1}); err != nil {
 		n.close()
 		return nil, err
 	}
@@ -52,7 +51,9 @@ func (n *batchNetwork) listen(local netip.AddrPort, class class) (*socket, error
 	if local.Addr().Is4() {
 		level, option = unix.IPPROTO_IP, unix.IP_TOS
 	}
-	host.Buffer(fd, socketBuffer)
+	if host.Buffer(fd, socketBuffer); class == voiceClass {
+		mmsg.KeepWhole(fd)
+	}
 	_ = unix.SetsockoptInt(fd, level, option, int(class)) // voice flows without it
 	return &socket{fd: fd, ipv6: !local.Addr().Is4()}, nil
 }
@@ -72,7 +73,7 @@ func (n *batchNetwork) drop(s *socket) {
 	_ = unix.Close(s.fd)
 }
 
-func (n *batchNetwork) wait(timeout time.Duration, handle func(datagram, time.Time)) {
+func (n *batchNetwork) wait(timeout time.Duration, handle func(datagram, time.Time)) (more bool) {
 	milliseconds := -1
 	if timeout >= 0 {
 		milliseconds = int((timeout + time.Millisecond - 1) / time.Millisecond)
@@ -81,11 +82,16 @@ func (n *batchNetwork) wait(timeout time.Duration, handle func(datagram, time.Ti
 	now := time.Now()
 	for _, event := range n.events[:max(ready, 0)] {
 		s := n.sockets[event.Fd]
+		if event.Fd < 0 {
+			var count [8]byte
+			_, _ = unix.Read(n.waker, count[:])
+		}
 		if s == nil {
 			continue
 		}
 		read := n.in.Read(s.fd)
 		if read == receiveBatch { // or its buffer cannot have been full
+			more = true
 			n.overflowed.Add(s.overflow.Since(s.fd))
 		}
 		for i := range read {
@@ -93,6 +99,13 @@ func (n *batchNetwork) wait(timeout time.Duration, handle func(datagram, time.Ti
 			handle(datagram{s, from, data}, now)
 		}
 	}
+	return more || ready == len(n.events)
+}
+
+func (n *batchNetwork) rest(d time.Duration) {
+
+	_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(n.waker), Events: unix.POLLIN}}, new(unix.NsecToTimespec(int64(d))), nil)
+
 }
 
 func (n *batchNetwork) send(batch []datagram) (failed int) {

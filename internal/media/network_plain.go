@@ -68,7 +68,7 @@ func (n *plainNetwork) drop(s *socket) {
 	_ = s.conn.Close()
 }
 
-func (n *plainNetwork) wait(timeout time.Duration, handle func(datagram, time.Time)) {
+func (n *plainNetwork) wait(timeout time.Duration, handle func(datagram, time.Time)) (more bool) {
 	var expired <-chan time.Time
 	if timeout >= 0 {
 		expired = time.After(timeout)
@@ -79,7 +79,11 @@ func (n *plainNetwork) wait(timeout time.Duration, handle func(datagram, time.Ti
 	case <-n.woken:
 	case <-expired:
 	}
+	return false
 }
+
+// rest is of no use here, where each turn takes one datagram.
+func (*plainNetwork) rest(time.Duration) {}
 
 func (n *plainNetwork) send(batch []datagram) (failed int) {
 	for _, d := range batch {

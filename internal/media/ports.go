@@ -3,16 +3,21 @@ package media
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"net/netip"
 	"slices"
 	"syscall"
 	"time"
+
+	"trunkgate/internal/loop"
 )
 
 const (
 	// restTime keeps a port from the same remote address after a stream ends,
 	// so that its stray packets cannot latch the next stream.
 	restTime = 2 * time.Second
+	// idleTime keeps an unused pair open for the next call, which spares that a dozen system calls.
+	idleTime = 2 * time.Second
 	// maxStreamsPerPort keeps one receive buffer from serving too many.
 	maxStreamsPerPort = 1024
 )
@@ -26,6 +31,7 @@ type pair struct {
 	key     pairKey
 	sockets [2]*socket
 	users   int
+	idle    *loop.Timer
 	class   class
 	lane    int // only bridges of this lane may use it, so it has one worker on any box
 }
@@ -59,9 +65,10 @@ func (p *ports) take(b *Bridge, local netip.Addr, remotes []netip.Addr) (*pair, 
 		sets[i] = p.lent[remote]
 	}
 next:
-	for index := range p.pairs {
+	for index := 0; index < p.pairs; index++ {
 		for _, set := range sets {
-			if set.has(index) {
+			if free := set.nextFree(index); free > index {
+				index = free - 1
 				continue next
 			}
 		}
@@ -97,6 +104,7 @@ func (p *ports) takeAt(b *Bridge, key pairKey, remotes []netip.Addr) (*pair, err
 	if pr.users >= maxStreamsPerPort || pr.lane != b.lane || pr.class != b.class {
 		return nil, syscall.EADDRINUSE
 	}
+	pr.idle.Stop()
 	pr.users++
 	for _, remote := range remotes {
 		if p.lent[remote] == nil {
@@ -134,15 +142,17 @@ func (p *ports) shut(w *worker, pr *pair) {
 }
 
 func (p *ports) giveBack(w *worker, pr *pair, remotes []netip.Addr) {
-	p.engine.loop.After(restTime, func() {
+	p.engine.loop.Eventually(restTime, func() {
 		for _, remote := range remotes {
 			if p.lent[remote].remove(pr.key.index) == 0 {
 				delete(p.lent, remote)
 			}
 		}
 		if pr.users--; pr.users == 0 {
-			delete(p.open, pr.key)
-			p.shut(w, pr)
+			pr.idle = p.engine.loop.Eventually(idleTime, func() {
+				delete(p.open, pr.key)
+				p.shut(w, pr)
+			})
 		}
 	})
 }
@@ -155,6 +165,14 @@ type indexSet struct {
 
 func (s *indexSet) has(i int) bool {
 	return s != nil && i/64 < len(s.bits) && s.bits[i/64]&(1<<(i%64)) != 0
+}
+
+// nextFree returns the least index from i on that is not in the set.
+func (s *indexSet) nextFree(i int) int {
+	for s.has(i) {
+		i += bits.TrailingZeros64(^(s.bits[i/64] >> (i % 64)))
+	}
+	return i
 }
 
 func (s *indexSet) add(i int) {

@@ -7,11 +7,23 @@ import (
 	"sync/atomic"
 	"time"
 
+	"trunkgate/internal/host"
+	"trunkgate/internal/rate"
+
 	"github.com/pion/rtp"
 )
 
-// sweepEvery is how often bridges with frames waiting are looked at.
-const sweepEvery = 10 * time.Millisecond
+const (
+	// sweepEvery is how often bridges with frames waiting are looked at.
+	sweepEvery = 10 * time.Millisecond
+	// A worker is congested if it has worked for more than congestedShare of the last gaugeTime.
+	gaugeTime      = 250 * time.Millisecond
+	congestedShare = 0.8
+)
+
+// wakeLimit lets packets gather once they come too thickly to wake for each:
+// waking costs as much as sending several. A quiet box never waits.
+var wakeLimit = rate.Limit{Every: time.Millisecond, Burst: 20}
 
 // A worker moves the packets of its bridges.
 type worker struct {
@@ -38,8 +50,14 @@ type worker struct {
 	unsettled      []*Bridge
 	nextSweep      time.Time
 	// How many packets this turn has read, and when it woke for them.
-	read int
-	woke time.Time
+	read    int
+	woke    time.Time
+	wakings rate.Bucket
+
+	// busy is its working time since gauged. congested is when that was last too much, since the engine's epoch.
+	busy      time.Duration
+	gauged    time.Time
+	congested atomic.Int64
 }
 
 func newWorker(e *Engine, net network) *worker {
@@ -63,6 +81,7 @@ func (w *worker) do(change func()) {
 
 func (w *worker) run() {
 	defer close(w.done)
+	host.Hurry()
 	for !w.stopped {
 		w.turn()
 	}
@@ -78,15 +97,29 @@ func (w *worker) turn() {
 	if len(w.unsettled) > 0 {
 		timeout = max(time.Until(w.nextSweep), 0)
 	}
-	w.net.wait(timeout, w.handle)
+	more := w.net.wait(timeout, w.handle)
 	w.applyChanges()
 	if len(w.unsettled) > 0 {
 		w.sweep(time.Now())
 	}
 	if w.flush(); w.read > 0 {
+		took := time.Since(w.woke)
 		w.engine.received.Add(w.read)
-		w.engine.forwardTimes.Observe(time.Since(w.woke), w.read)
+		w.engine.forwardTimes.Observe(took, w.read)
 		w.read = 0
+		if w.gauge(took); !more && took < wakeLimit.Every && !w.wakings.Take(wakeLimit, 1, w.woke) {
+			w.net.rest(wakeLimit.Every - took)
+		}
+	}
+}
+
+func (w *worker) gauge(took time.Duration) {
+	w.busy += min(took, gaugeTime/10) // one stall of the machine is no congestion
+	if passed := w.woke.Add(took).Sub(w.gauged); passed >= gaugeTime {
+		if float64(w.busy) > congestedShare*float64(passed) {
+			w.congested.Store(int64(w.woke.Sub(w.engine.epoch)))
+		}
+		w.busy, w.gauged = 0, w.woke.Add(took)
 	}
 }
 

@@ -160,3 +160,8 @@ func (w *Writer) Send(fd int) (failed int) {
 	w.headers = w.headers[:0]
 	return failed
 }
+
+// KeepWhole is for an IPv4 socket whose packets are small. They are never fragmented, so the kernel need not draw an ID for each.
+func KeepWhole(fd int) {
+	_ = unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_PROBE)
+}

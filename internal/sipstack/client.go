@@ -123,7 +123,7 @@ func (tx *Pending) transmit(data []byte, wait time.Duration) {
 
 func (tx *Pending) failAfter(d time.Duration) {
 	tx.expiry.Stop()
-	tx.expiry = tx.stack.Loop.After(d, func() {
+	tx.expiry = tx.stack.Loop.Eventually(d, func() {
 		tx.forget()
 		if tx.answer != nil {
 			tx.stack.timeouts.Inc()

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -26,6 +27,8 @@ type Dialect struct {
 	UDPOnly bool
 }
 
+var scratch = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
 // Decode parses one message. With an error it may still return a request that
 // is whole enough to be answered with 400. The result does not alias data.
 func (d *Dialect) Decode(data []byte) (message sip.Message, err error) {
@@ -37,7 +40,11 @@ func (d *Dialect) Decode(data []byte) (message sip.Message, err error) {
 	if d.Expand != nil {
 		data = d.Expand(data)
 	}
-	message, err = sip.ParseMessage(normalise(data))
+	room := scratch.Get().(*bytes.Buffer)
+	defer scratch.Put(room)
+	room.Reset()
+	room.Grow(len(data) + 64)
+	message, err = sip.ParseMessage(normalise(room.AvailableBuffer(), data))
 	if message == nil || message.Via() == nil || message.From() == nil || message.To() == nil ||
 		message.CallID() == nil || message.CSeq() == nil {
 		return nil, errors.Join(errors.New("no Via, From, To, Call-ID or CSeq"), err)
@@ -53,13 +60,13 @@ func (d *Dialect) Encode(m sip.Message) []byte {
 	if m.ContentLength() == nil {
 		m.SetBody(nil)
 	}
-	var b bytes.Buffer
-	b.Grow(512 + len(m.Body()))
-	m.StringWrite(&b)
-	if d.Compact != nil {
+	b := scratch.Get().(*bytes.Buffer)
+	defer scratch.Put(b)
+	b.Reset()
+	if m.StringWrite(b); d.Compact != nil {
 		return d.Compact(b.Bytes())
 	}
-	return b.Bytes()
+	return bytes.Clone(b.Bytes())
 }
 
 func (d *Dialect) callID() string {

@@ -74,7 +74,7 @@ func (s *Stack) dialFlow(flow Flow, patience time.Duration, gone func()) (*conne
 	if err != nil {
 		return nil, err
 	}
-	c := &connection{conn: conn, dialled: true, out: make(chan []byte, sendQueue)}
+	c := &connection{conn: conn, dialled: true}
 	if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(gone) }) {
 		return nil, net.ErrClosed
 	}

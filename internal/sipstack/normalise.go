@@ -13,8 +13,7 @@ func blank(data []byte) bool { return len(bytes.Trim(data, "\r\n\x00 ")) == 0 }
 
 // normalise mends what the examples of YJ/T 43.2 do and RFC 3261 forbids,
 // since terminals are written from those examples. The body is left alone.
-func normalise(data []byte) []byte {
-	out := make([]byte, 0, len(data)+64)
+func normalise(out, data []byte) []byte {
 	line, rest := cutLine(bytes.TrimLeft(data, "\r\n"))
 	out = appendStartLine(out, line)
 	for {

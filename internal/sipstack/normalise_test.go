@@ -72,12 +72,12 @@ func TestStreamFraming(t *testing.T) {
 	first := strings.Replace(tidy, "Content-Length: 0", "l: 3", 1) + "a\n\n"
 	reader := bufio.NewReaderSize(strings.NewReader(first+tidy), 16)
 	for _, want := range []string{first, tidy} {
-		if got, err := readMessage(reader); err != nil || string(got) != want {
+		if got, err := readMessage(reader, maxMessage); err != nil || string(got) != want {
 			t.Fatalf("got %q, %v", got, err)
 		}
 	}
 	for _, length := range []string{"70000", "-1", "xxx", "9223372036854775807"} {
-		if _, err := readMessage(bufio.NewReader(strings.NewReader(strings.Replace(tidy, "Length: 0", "Length: "+length, 1)))); err == nil {
+		if _, err := readMessage(bufio.NewReader(strings.NewReader(strings.Replace(tidy, "Length: 0", "Length: "+length, 1))), maxMessage); err == nil {
 			t.Errorf("Content-Length %s was taken", length)
 		}
 	}
@@ -86,8 +86,8 @@ func TestStreamFraming(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(tidy))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		normalise(data) // outside Decode's recovery
-		if framed, err := readMessage(bufio.NewReader(bytes.NewReader(data))); err == nil && !bytes.HasPrefix(data, framed) {
+		normalise(nil, data) // outside Decode's recovery
+		if framed, err := readMessage(bufio.NewReader(bytes.NewReader(data)), maxMessage); err == nil && !bytes.HasPrefix(data, framed) {
 			t.Fatalf("framed %q out of %q", framed, data)
 		}
 		r := newRig(t)

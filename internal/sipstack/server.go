@@ -57,7 +57,7 @@ type Incoming struct {
 	tag   string
 }
 
-func (s *Stack) handleRequest(in *Incoming, malformed bool) {
+func (s *Stack) handleRequest(in *Incoming, malformed, late bool) {
 	key := keyOf(in.Request, in.Flow)
 	switch tx := s.servers[key]; {
 	case in.IsAck():
@@ -66,9 +66,8 @@ func (s *Stack) handleRequest(in *Incoming, malformed bool) {
 		in.RespondOnce(sip.StatusBadRequest, Content{})
 	case tx != nil:
 		s.resend(tx)
-	case len(s.servers) >= maxTransactions:
-		s.overload.Inc()
-		in.RespondOnce(sip.StatusServiceUnavailable, With("Retry-After", "5"))
+	case len(s.servers) >= maxTransactions, (late || len(s.servers) >= maxTransactions*3/4) && s.canWait(in.Request):
+		in.turnAway()
 	case in.IsCancel():
 		s.handleCancel(in, s.invites[key.invite()])
 	case s.unsupported(in.Request) != "":
@@ -145,7 +144,7 @@ func (in *Incoming) Hold() {
 
 func (s *Stack) expireAfter(tx *serverTx, d time.Duration) {
 	tx.expiry.Stop()
-	tx.expiry = s.Loop.After(d, func() {
+	tx.expiry = s.Loop.Eventually(d, func() {
 		tx.repeat.Stop()
 		delete(s.servers, tx.key)
 		if s.invites[tx.key.invite()] == tx {

@@ -73,6 +73,12 @@ type Config struct {
 	// Supported lists the option tags that a request may require.
 	Supported []string
 
+	// Trusted, if set, makes the stack public. Any other address is a stranger, who waits behind
+	// everybody else and may send little, until Know is told of it. It is called from any goroutine.
+	Trusted func(netip.AddrPort) bool
+	// Urgent, if set, lets the stack turn other new requests away while it is overloaded. It is called from any goroutine.
+	Urgent func(*sip.Request) bool
+
 	// Gate, if set, is asked right before each send whether this box may still send.
 	Gate func() bool
 
@@ -102,16 +108,17 @@ type Stack struct {
 	sessions map[sessionKey]*Session
 	waiting  int // requests and 2xx responses not yet answered
 
-	ctx         context.Context // ends with the stack
-	cancel      context.CancelFunc
-	queuedBytes atomic.Int64
-	workers     sync.WaitGroup
-	open        struct {
+	ctx                         context.Context // ends with the stack
+	cancel                      context.CancelFunc
+	door                        door
+	queuedBytes, strangersBytes atomic.Int64
+	workers                     sync.WaitGroup
+	open                        struct {
 		sync.Mutex
 		closers map[io.Closer]bool // nil once the stack is closed
 	}
 
-	malformed, stranger, unmatched, overload, sendFailed, timeouts *counter.Counter
+	malformed, stranger, unmatched, overload, overflowed, sendFailed, timeouts *counter.Counter
 }
 
 // New returns a stack with no transport yet.
@@ -130,11 +137,12 @@ func New(config Config) *Stack {
 		stranger:   count("dropped_unknown_source"),
 		unmatched:  count("dropped_unmatched"),
 		overload:   count("dropped_overload"),
+		overflowed: count("dropped_socket_full"),
 		sendFailed: count("send_failures"),
 		timeouts:   count("timeouts"),
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	s.open.closers = map[io.Closer]bool{}
+	s.open.closers, s.door.known = map[io.Closer]bool{}, map[Flow]*allowance{}
 	return s
 }
 
@@ -177,54 +185,6 @@ func (s *Stack) Own(c io.Closer, work func()) bool {
 		delete(s.open.closers, c)
 	})
 	return true
-}
-
-// receive parses on the reader's goroutine and hands the result to the loop.
-func (s *Stack) receive(data []byte, flow Flow, via *connection) {
-	dialect := s.Dialect(flow.Remote)
-	if dialect == nil {
-		s.stranger.Inc()
-		return
-	}
-	if blank(data) { // a NAT keep-alive
-		return
-	}
-	s.tap(flow.Remote, via, data, false)
-	message, err := dialect.Decode(data)
-	if err != nil {
-		s.malformed.Inc()
-		s.Log.Debug("malformed message", "from", flow) // the error may quote a secret
-		if message == nil {
-			return
-		}
-	}
-	if s.Identify != nil && (via == nil || !via.dialled) {
-		var known bool
-		if flow, known = s.Identify(flow, message.Via().Port); !known {
-			s.stranger.Inc()
-			return
-		}
-	}
-	size := int64(len(data))
-	if s.queuedBytes.Add(size) > maxQueuedBytes {
-		s.queuedBytes.Add(-size)
-		s.overload.Inc()
-		return
-	}
-	queued := s.Loop.Post(func() {
-		s.queuedBytes.Add(-size)
-		switch m := message.(type) {
-		case *sip.Request:
-			s.handleRequest(&Incoming{Request: m, Flow: flow, stack: s, conn: via}, err != nil)
-		case *sip.Response:
-			if err == nil {
-				s.handleResponse(m, flow)
-			}
-		}
-	})
-	if !queued {
-		s.queuedBytes.Add(-size)
-	}
 }
 
 // tap takes a message on a connection, or a datagram if that is nil.

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
+	"sync"
 	"time"
 
 	"trunkgate/internal/loop"
@@ -29,8 +30,11 @@ var errFraming = errors.New("message too large, or its Content-Length is not a n
 type connection struct {
 	conn    net.Conn
 	dialled bool
-	out     chan []byte
 	review  *loop.Timer
+
+	// out waits to be written, by a goroutine that runs only while there is any.
+	mu  sync.Mutex
+	out [][]byte
 }
 
 // ServeStream accepts TCP or TLS connections until the stack closes.
@@ -60,7 +64,7 @@ func (s *Stack) ServeConn(conn net.Conn, transport string) Flow {
 		_ = conn.Close()
 		return flow
 	}
-	c := &connection{conn: conn, out: make(chan []byte, sendQueue)}
+	c := &connection{conn: conn}
 	gone := func() {
 		c.review.Stop()
 		if s.conns[flow] == c {
@@ -113,13 +117,11 @@ func (s *Stack) scheduleReview(c *connection, flow Flow) {
 
 func (s *Stack) sendOn(c *connection, data []byte) bool {
 	if c != nil && !s.gated() {
-		select {
-		case c.out <- data:
+		if c.enqueue(data, sendQueue) {
 			s.tap(netip.AddrPort{}, c, data, true)
 			return true
-		default: // the peer has stopped reading
-			c.abort()
 		}
+		c.abort() // the peer has stopped reading
 	}
 	s.sendFailed.Inc()
 	return false
@@ -127,17 +129,14 @@ func (s *Stack) sendOn(c *connection, data []byte) bool {
 
 // run reads and writes a connection until it fails.
 func (s *Stack) run(c *connection, flow Flow) {
-	stop := make(chan struct{})
-	defer close(stop)
-	s.workers.Go(func() { c.write(stop) })
-	reader := bufio.NewReader(c.conn)
+	reader := bufio.NewReaderSize(c.conn, 1024)
 	for {
 		_ = c.conn.SetReadDeadline(time.Time{})
 		if !c.skipKeepAlives(reader) {
 			return
 		}
 		_ = c.conn.SetReadDeadline(time.Now().Add(messageTime))
-		data, err := readMessage(reader)
+		data, err := readMessage(reader, s.sizeLimit(flow))
 		if err != nil {
 			s.malformed.Inc()
 			return
@@ -146,18 +145,33 @@ func (s *Stack) run(c *connection, flow Flow) {
 	}
 }
 
-func (c *connection) write(stop <-chan struct{}) {
-	for {
-		select {
-		case data := <-c.out:
-			_ = c.conn.SetWriteDeadline(time.Now().Add(messageTime))
-			if _, err := c.conn.Write(data); err != nil {
-				c.abort()
-				return
-			}
-		case <-stop:
-			return
+// enqueue reports false if that many are waiting already.
+func (c *connection) enqueue(data []byte, most int) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.out) >= most {
+		return false
+	}
+	if c.out = append(c.out, data); len(c.out) == 1 {
+		go c.write(data)
+	}
+	return true
+}
+
+// write ends soon after the connection has closed, since each write then fails at once.
+func (c *connection) write(data []byte) {
+	for data != nil {
+		_ = c.conn.SetWriteDeadline(time.Now().Add(messageTime))
+		if _, err := c.conn.Write(data); err != nil {
+			c.abort()
 		}
+		c.mu.Lock()
+		if c.out = c.out[1:]; len(c.out) > 0 {
+			data = c.out[0]
+		} else {
+			data, c.out = nil, nil
+		}
+		c.mu.Unlock()
 	}
 }
 
@@ -173,23 +187,20 @@ func (c *connection) skipKeepAlives(reader *bufio.Reader) bool {
 			return reader.UnreadByte() == nil
 		}
 		if b == '\n' {
-			if lines++; lines%2 == 0 && len(c.out) == 0 {
-				select {
-				case c.out <- crlf:
-				default:
-				}
+			if lines++; lines%2 == 0 {
+				c.enqueue(crlf, 1)
 			}
 		}
 	}
 }
 
 // readMessage frames one message. A missing Content-Length means no body.
-func readMessage(reader *bufio.Reader) ([]byte, error) {
+func readMessage(reader *bufio.Reader, limit int) ([]byte, error) {
 	var data []byte
 	length, lineStart := 0, 0
 	for {
 		part, err := reader.ReadSlice('\n')
-		if data = append(data, part...); len(data) > maxMessage {
+		if data = append(data, part...); len(data) > limit {
 			return nil, errFraming
 		}
 		if errors.Is(err, bufio.ErrBufferFull) {
@@ -209,7 +220,7 @@ func readMessage(reader *bufio.Reader) ([]byte, error) {
 			}
 		}
 	}
-	if length > maxMessage-len(data) {
+	if length > limit-len(data) {
 		return nil, errFraming
 	}
 	body := make([]byte, length)

@@ -87,7 +87,7 @@ func TestAConnectionGetsPongsAndIsClosedOnBadFraming(t *testing.T) {
 		t.Fatalf("the pong is %q", line)
 	}
 	must(conn.Write([]byte(tidy)))
-	if res := must(readMessage(reader)); !strings.HasPrefix(string(res), "SIP/2.0 481") {
+	if res := must(readMessage(reader, maxMessage)); !strings.HasPrefix(string(res), "SIP/2.0 481") {
 		t.Fatalf("got %s", res)
 	}
 	must(conn.Write([]byte(strings.Replace(tidy, "Length: 0", "Length: 99999999", 1))))

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+
+	"trunkgate/internal/host"
 )
 
 // PacketConn is the part of *net.UDPConn that a stack uses.
@@ -19,16 +21,18 @@ func ListenUDP(address netip.AddrPort) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	_ = conn.SetReadBuffer(4 << 20) // the system's own limit may be lower
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { host.Buffer(int(fd), 4<<20) })
+	}
 	return conn, nil
 }
 
 // ServeUDP makes conn the stack's UDP socket. Call it before any traffic.
 func (s *Stack) ServeUDP(conn PacketConn) {
-	s.udp = conn
 	if socket, ok := conn.(*net.UDPConn); ok {
-		s.udpLocal = unmap(socket.LocalAddr().(*net.UDPAddr).AddrPort())
+		conn, s.udpLocal = batched(socket, s.overflowed), unmap(socket.LocalAddr().(*net.UDPAddr).AddrPort())
 	}
+	s.udp = conn
 	s.Own(conn, func() {
 		buffer := make([]byte, maxMessage)
 		for {

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"trunkgate/internal/counter"
+	"trunkgate/internal/host"
 	"trunkgate/internal/media"
 )
 
@@ -64,7 +64,7 @@ func Start(settings Settings, log *slog.Logger, counters *counter.Set) *Pool {
 	p := &Pool{settings: settings, log: log, stop: stop, restarts: counters.Counter("codec_worker_restarts")}
 	p.hello.Store(&Hello{})
 	if settings.Workers == 0 {
-		settings.Workers = min(max(runtime.GOMAXPROCS(0)/2, 1), 16)
+		settings.Workers = min(max(host.Processors/2, 1), 16)
 	}
 	var tried sync.WaitGroup
 	for range settings.Workers {

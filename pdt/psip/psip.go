@@ -96,6 +96,9 @@ func convert(name, value string, word func(table, string) string) string {
 
 // convertParams translates the name of each ;name=value in text.
 func convertParams(text string, names table, word func(table, string) string) string {
+	if !strings.Contains(text, ";") {
+		return text
+	}
 	parts := strings.Split(text, ";")
 	for i := 1; i < len(parts); i++ {
 		if name, value, ok := strings.Cut(parts[i], "="); ok {
@@ -118,6 +121,7 @@ type header struct{ name, value string }
 
 func split(message []byte) (start string, headers []header, body string) {
 	start, rest, _ := strings.Cut(strings.TrimLeft(string(message), "\r\n"), "\n")
+	headers = make([]header, 0, 12)
 	for {
 		var line string
 		line, rest, _ = strings.Cut(rest, "\n")

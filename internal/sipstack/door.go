@@ -1,0 +1,104 @@
+package sipstack
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"net/netip"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/internal/lobby"
+	"trunkgate/internal/rate"
+)
+
+const (
+	// maxFromStranger is ample for a REGISTER, which is all that a stranger can want.
+	maxFromStranger = 8 << 10
+	// A request is overdue if it has waited this long for the loop, with
+	// overdueBacklog more behind it. One stall of the machine is no overload.
+	overdue, overdueStranger = 200 * time.Millisecond, 500 * time.Millisecond
+	overdueBacklog           = 500
+)
+
+// userLimit bounds a flow for each user on it. It allows for being invited to 256 groups at once.
+var userLimit = rate.Limit{Every: 2 * time.Millisecond, Burst: 2000}
+
+// A door decides, before any parsing, what a public stack takes in.
+type door struct {
+	sync.Mutex
+	known     map[Flow]*allowance
+	strangers rate.Crowd
+}
+
+type allowance struct {
+	users int
+	rate.Bucket
+}
+
+// Know says how many users have proved that they are on a flow.
+func (s *Stack) Know(flow Flow, users int) {
+	if c := s.conns[flow]; c != nil && users > 0 {
+		lobby.Admit(c.conn)
+	}
+	s.door.Lock()
+	defer s.door.Unlock()
+	switch a := s.door.known[flow]; {
+	case users == 0:
+		delete(s.door.known, flow)
+	case a == nil:
+		s.door.known[flow] = &allowance{users: users}
+	default:
+		a.users = users
+	}
+}
+
+func (s *Stack) trusts(from netip.AddrPort) bool { return s.Trusted == nil || s.Trusted(from) }
+
+// sizeLimit is that of the next message on a connection.
+func (s *Stack) sizeLimit(flow Flow) int {
+	s.door.Lock()
+	defer s.door.Unlock()
+	if s.trusts(flow.Remote) || s.door.known[flow] != nil {
+		return maxMessage
+	}
+	return maxFromStranger
+}
+
+// letIn counts what it refuses.
+func (s *Stack) letIn(data []byte, flow Flow, now time.Time) (in, stranger bool) {
+	if s.trusts(flow.Remote) {
+		return true, false
+	}
+	s.door.Lock()
+	defer s.door.Unlock()
+	a := s.door.known[flow]
+	switch {
+	case a != nil:
+		in = a.Take(rate.Limit{Every: userLimit.Every / time.Duration(a.users), Burst: userLimit.Burst * a.users}, 1, now)
+	case len(data) > maxFromStranger || !bytes.Contains(data[:min(len(data), 512)], sipVersion):
+		s.malformed.Inc() // and spends nobody's allowance
+		return false, true
+	default:
+		in = s.door.strangers.Take(flow.Remote.Addr(), now)
+	}
+	if !in {
+		s.overload.Inc()
+	}
+	return in, a == nil
+}
+
+// canWait reports whether a message is new work that may be turned away. What
+// ends or keeps up old work never is, and nor is a call for help.
+func (s *Stack) canWait(m sip.Message) bool {
+	req, ok := m.(*sip.Request)
+	return ok && s.Urgent != nil && tagOf(req.To().Params) == "" && (req.IsInvite() || req.Method == sip.REGISTER || req.Method == sip.MESSAGE) && !s.Urgent(req)
+}
+
+// turnAway spreads the retries, so that they do not come back as one wave.
+func (in *Incoming) turnAway() {
+	in.stack.overload.Inc()
+	in.RespondOnce(sip.StatusServiceUnavailable, With("Retry-After", strconv.Itoa(2+rand.N(9))))
+}
