@@ -14,12 +14,15 @@ import (
 // largest group several times over.
 const QueueLength = 16384
 
-// A Loop runs functions one at a time. The three Posts, Backlog, Do and Stop may be
+// IdleLength bounds that of PostIdle.
+const IdleLength = 4096
+
+// A Loop runs functions one at a time. The Posts, Backlog, Do and Stop may be
 // called from any goroutine; everything else only from a function that the
 // loop is running. Such a function must never block.
 type Loop struct {
-	urgent, normal, idle chan func()
-	quit, done           chan struct{}
+	urgent, normal, later, idle chan func()
+	quit, done                  chan struct{}
 
 	began, now time.Time
 	manual     bool
@@ -49,7 +52,8 @@ func newLoop(log *slog.Logger, counters *counter.Set) *Loop {
 	return &Loop{
 		urgent:   make(chan func(), QueueLength),
 		normal:   make(chan func(), QueueLength),
-		idle:     make(chan func(), QueueLength/4),
+		later:    make(chan func(), QueueLength),
+		idle:     make(chan func(), IdleLength),
 		quit:     make(chan struct{}),
 		done:     make(chan struct{}),
 		began:    time.Now(),
@@ -70,11 +74,14 @@ func (l *Loop) Post(f func()) bool { return l.offer(l.normal, f) }
 // floor control in calls that are already up.
 func (l *Loop) PostUrgent(f func()) bool { return l.offer(l.urgent, f) }
 
+// PostLater is Post for new work, which waits until what has been begun is finished.
+func (l *Loop) PostLater(f func()) bool { return l.offer(l.later, f) }
+
 // PostIdle is Post for strangers' work, which runs only when no other waits.
 func (l *Loop) PostIdle(f func()) bool { return l.offer(l.idle, f) }
 
-// Backlog returns how much waits from Post, and from PostIdle.
-func (l *Loop) Backlog() (normal, idle int) { return len(l.normal), len(l.idle) }
+// Backlog returns how much waits from PostLater, and from PostIdle.
+func (l *Loop) Backlog() (later, idle int) { return len(l.later), len(l.idle) }
 
 func (l *Loop) offer(queue chan func(), f func()) bool {
 	select {
@@ -123,6 +130,8 @@ func (l *Loop) Advance(d time.Duration) {
 			(<-l.urgent)()
 		case len(l.normal) > 0:
 			(<-l.normal)()
+		case len(l.later) > 0:
+			(<-l.later)()
 		case len(l.idle) > 0:
 			(<-l.idle)()
 		case len(l.timers) > 0 && !l.timers[0].when.After(end):
@@ -145,12 +154,16 @@ func (l *Loop) run() {
 			armed = l.timers[0].when
 			alarm.Reset(time.Until(armed))
 		}
-		idle := l.idle
+		later, idle := l.later, l.idle
 		if len(l.urgent)+len(l.normal) > 0 {
+			later, idle = nil, nil
+		} else if len(later) > 0 {
 			idle = nil
 		}
 		select {
 		case f := <-l.urgent:
+			l.call(f)
+		case f := <-later:
 			l.call(f)
 		case f := <-idle:
 			l.call(f)

@@ -316,23 +316,3 @@ func FuzzReceive(f *testing.F) {
 		}
 	})
 }
-
-func TestAWorkerIsCongestedByLastingWorkAndNotByOneStall(t *testing.T) {
-	for want, turns := range map[bool][][2]time.Duration{
-		false: {{2 * time.Second, 1}, {700 * time.Microsecond, 1000}},
-		true:  {{900 * time.Microsecond, 1000}},
-	} {
-		r := newRig(NVOC, false)
-		w := r.worker
-		w.woke = r.engine.epoch
-		for _, turn := range turns {
-			for range turn[1] {
-				w.gauge(turn[0])
-				w.woke = w.woke.Add(max(turn[0], time.Millisecond))
-			}
-		}
-		if r.engine.Congested() != want {
-			t.Errorf("after %v it is not congested=%v", turns, want)
-		}
-	}
-}

@@ -20,7 +20,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -129,14 +128,6 @@ func (e *Engine) Stop() {
 		w.do(func() { w.stopped = true })
 		<-w.done
 	}
-}
-
-// Congested reports whether a worker has lately had too little time to spare for more calls.
-func (e *Engine) Congested() bool {
-	return slices.ContainsFunc(e.workers, func(w *worker) bool {
-		at := time.Duration(w.congested.Load())
-		return at != 0 && time.Since(e.epoch)-at < 4*gaugeTime
-	})
 }
 
 // Fullest returns the largest share of the port range that is in use on one address.

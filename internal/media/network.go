@@ -12,7 +12,7 @@ const (
 	maxDatagram  = 1500
 	receiveBatch = 64
 	sendBatch    = 256
-	socketBuffer = 1 << 20
+	socketBuffer = 4 << 20
 )
 
 // A class is a DSCP in a traffic class octet.

@@ -168,6 +168,7 @@ func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 		}
 		s.tune()
 		b.streams = append(b.streams, s)
+		b.worker.streams++
 	})
 	return s, nil
 }
@@ -271,6 +272,7 @@ func (s *Stream) Close() {
 			b.setTalker(nil, 0, time.Now())
 		}
 		s.gone = true
+		b.worker.streams--
 		b.engine.wrongSource.Add(len(s.early))
 		s.leaveRing()
 		s.stopRelaying()

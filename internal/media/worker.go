@@ -13,13 +13,8 @@ import (
 	"github.com/pion/rtp"
 )
 
-const (
-	// sweepEvery is how often bridges with frames waiting are looked at.
-	sweepEvery = 10 * time.Millisecond
-	// A worker is congested if it has worked for more than congestedShare of the last gaugeTime.
-	gaugeTime      = 250 * time.Millisecond
-	congestedShare = 0.8
-)
+// sweepEvery is how often bridges with frames waiting are looked at.
+const sweepEvery = 10 * time.Millisecond
 
 // wakeLimit lets packets gather once they come too thickly to wake for each:
 // waking costs as much as sending several. A quiet box never waits.
@@ -53,11 +48,8 @@ type worker struct {
 	read    int
 	woke    time.Time
 	wakings rate.Bucket
-
-	// busy is its working time since gauged. congested is when that was last too much, since the engine's epoch.
-	busy      time.Duration
-	gauged    time.Time
-	congested atomic.Int64
+	streams int
+	gauge   gauge
 }
 
 func newWorker(e *Engine, net network) *worker {
@@ -107,19 +99,10 @@ func (w *worker) turn() {
 		w.engine.received.Add(w.read)
 		w.engine.forwardTimes.Observe(took, w.read)
 		w.read = 0
-		if w.gauge(took); !more && took < wakeLimit.Every && !w.wakings.Take(wakeLimit, 1, w.woke) {
+		w.gauge.worked(w.engine.epoch, w.woke, took, w.streams)
+		if !more && took < wakeLimit.Every && !w.wakings.Take(wakeLimit, 1, w.woke) {
 			w.net.rest(wakeLimit.Every - took)
 		}
-	}
-}
-
-func (w *worker) gauge(took time.Duration) {
-	w.busy += min(took, gaugeTime/10) // one stall of the machine is no congestion
-	if passed := w.woke.Add(took).Sub(w.gauged); passed >= gaugeTime {
-		if float64(w.busy) > congestedShare*float64(passed) {
-			w.congested.Store(int64(w.woke.Sub(w.engine.epoch)))
-		}
-		w.busy, w.gauged = 0, w.woke.Add(took)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/internal/lobby"
+	"trunkgate/internal/loop"
 	"trunkgate/internal/rate"
 )
 
@@ -20,7 +21,7 @@ const (
 	// A request is overdue if it has waited this long for the loop, with
 	// overdueBacklog more behind it. One stall of the machine is no overload.
 	overdue, overdueStranger = 200 * time.Millisecond, 500 * time.Millisecond
-	overdueBacklog           = 500
+	overdueBacklog           = 100
 )
 
 // userLimit bounds a flow for each user on it. It allows for being invited to 256 groups at once.
@@ -82,7 +83,8 @@ func (s *Stack) letIn(data []byte, flow Flow, now time.Time) (in, stranger bool)
 		s.malformed.Inc() // and spends nobody's allowance
 		return false, true
 	default:
-		in = s.door.strangers.Take(flow.Remote.Addr(), now)
+		_, waiting := s.Loop.Backlog()
+		in = waiting < loop.IdleLength && s.door.strangers.Take(flow.Remote.Addr(), now)
 	}
 	if !in {
 		s.overload.Inc()

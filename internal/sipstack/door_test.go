@@ -63,22 +63,20 @@ func TestOnlyNewWorkIsTurnedAwayAndOnlyBehindAStandingBacklog(t *testing.T) {
 	}
 	r.waiting(0, "INVITE", "fresh")
 	for range 2 * overdueBacklog {
-		r.Loop.Post(func() {})
+		r.Loop.PostLater(func() {})
 	}
-	r.finish("INVITE stalled 503 503 INVITE help OPTIONS alive INVITE fresh")
+	r.finish("INVITE stalled INVITE help OPTIONS alive 503 503 INVITE fresh")
 	if wait := Header(r.last(), "Retry-After"); !strings.Contains(" 2 3 4 5 6 7 8 9 10 ", " "+wait+" ") {
 		t.Errorf("Retry-After is %q", wait)
 	}
 }
 
-func TestHalfOfTheQueueIsKeptForWhatCannotWait(t *testing.T) {
+func TestAFullQueueOfNewWorkLeavesRoomForWhatCannotWait(t *testing.T) {
 	r := publicRig(t)
-	for range loop.QueueLength/2 + 1 {
-		r.Loop.Post(func() {})
+	for range loop.QueueLength {
+		r.Loop.PostLater(func() {})
 	}
 	r.waiting(0, "INVITE", "ordinary")
 	r.waiting(0, "INVITE", "help")
-	if r.finish("INVITE help"); r.Counters.Values()["sip_dropped_overload"] != 1 {
-		t.Error("the drop was not counted")
-	}
+	r.finish("INVITE help")
 }

@@ -4,8 +4,6 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
-
-	"trunkgate/internal/loop"
 )
 
 // receive parses on the reader's goroutine and hands the result to the loop.
@@ -53,14 +51,13 @@ type arrival struct {
 }
 
 func (s *Stack) queue(a arrival, size int64) {
-	post, queued := s.Loop.Post, &s.queuedBytes
-	if a.stranger {
-		post, queued = s.Loop.PostIdle, &s.strangersBytes
+	post, queued := s.Loop.Post, &s.queuedBytes[0]
+	if req, _ := a.message.(*sip.Request); a.stranger {
+		post, queued = s.Loop.PostIdle, &s.queuedBytes[2]
+	} else if s.canWait(a.message) || s.Urgent != nil && req != nil && req.IsCancel() { // which must not overtake its INVITE
+		post, queued = s.Loop.PostLater, &s.queuedBytes[1]
 	}
-	// The second half of the room is kept for what cannot wait.
-	total := queued.Add(size)
-	backlog, _ := s.Loop.Backlog()
-	if crowded := total > maxQueuedBytes/2 || backlog > loop.QueueLength/2; total > maxQueuedBytes || crowded && s.canWait(a.message) {
+	if queued.Add(size) > maxQueuedBytes {
 		queued.Add(-size)
 		s.overload.Inc()
 	} else if !post(func() { queued.Add(-size); s.handle(a) }) {
@@ -69,15 +66,19 @@ func (s *Stack) queue(a arrival, size int64) {
 }
 
 func (s *Stack) handle(a arrival) {
-	if a.stranger && a.via != nil && s.conns[a.flow] != a.via { // the news of its closing has overtaken it
+	if req, _ := a.message.(*sip.Request); req != nil && req.Method == sip.REGISTER && a.via != nil && s.Trusted != nil && s.conns[a.flow] != a.via {
+		// The news of its closing has overtaken it, so nothing would end the registration.
 		s.unmatched.Inc()
 		return
 	}
 	switch m := a.message.(type) {
 	case *sip.Request:
 		waited := s.Loop.Now().Sub(a.at)
-		normal, idle := s.Loop.Backlog()
-		late := waited > overdue && normal > overdueBacklog || a.stranger && waited > overdueStranger && idle > overdueBacklog
+		backlog, strangers := s.Loop.Backlog()
+		late := waited > overdue && backlog > overdueBacklog
+		if a.stranger {
+			late = waited > overdueStranger && strangers > overdueBacklog
+		}
 		s.handleRequest(&Incoming{Request: m, Flow: a.flow, stack: s, conn: a.via}, a.malformed, late)
 	case *sip.Response:
 		if !a.malformed {

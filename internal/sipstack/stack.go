@@ -30,7 +30,7 @@ import (
 // Limits. Each is well above what ten times the rated load needs.
 const (
 	maxMessage      = 65535
-	maxQueuedBytes  = 32 << 20 // read but not yet handled
+	maxQueuedBytes  = 16 << 20 // read but not yet handled, in one queue
 	maxTransactions = 400_000  // of each kind
 	maxConnections  = 100_000
 )
@@ -108,12 +108,12 @@ type Stack struct {
 	sessions map[sessionKey]*Session
 	waiting  int // requests and 2xx responses not yet answered
 
-	ctx                         context.Context // ends with the stack
-	cancel                      context.CancelFunc
-	door                        door
-	queuedBytes, strangersBytes atomic.Int64
-	workers                     sync.WaitGroup
-	open                        struct {
+	ctx         context.Context // ends with the stack
+	cancel      context.CancelFunc
+	door        door
+	queuedBytes [3]atomic.Int64 // in each of the loop's queues
+	workers     sync.WaitGroup
+	open        struct {
 		sync.Mutex
 		closers map[io.Closer]bool // nil once the stack is closed
 	}
