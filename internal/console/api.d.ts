@@ -18,14 +18,14 @@ declare namespace Api {
   interface GroupEdit { gsi?: number; home?: string; mc_id?: string; name?: string }
   interface HaMemberStatus { address: string; format: number; lag: number; leader: boolean; name: string; problem: string; ready: boolean; role: string }
   interface HaStatus { members: HaMemberStatus[]; node: string; read_only: string; ready: boolean; role: string }
-  interface ImportAircraftEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; rows: ImportRowAircraftEdit[] }
+  interface ImportAircraftEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; remove?: string[]; rows: ImportRowAircraftEdit[] }
   interface ImportFault { column: string; heading?: string; problem: string; row: number; value: string }
   interface ImportFile { dry_run?: boolean; file: string; prune?: boolean; sheet?: string }
-  interface ImportGroupEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; rows: ImportRowGroupEdit[] }
+  interface ImportGroupEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; remove?: string[]; rows: ImportRowGroupEdit[] }
   interface ImportRowAircraftEdit { edit: AircraftEdit; key: string; row: number }
   interface ImportRowGroupEdit { edit: GroupEdit; key: string; row: number }
   interface ImportRowUserEdit { edit: UserEdit; key: string; row: number }
-  interface ImportUserEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; rows: ImportRowUserEdit[] }
+  interface ImportUserEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; remove?: string[]; rows: ImportRowUserEdit[] }
   interface Imported { added: string[]; changed: string[]; faults: ImportFault[]; removed: string[]; stored: boolean; unchanged: number }
   interface ImportedFile { added: string[]; changed: string[]; faults: ImportFault[]; ignored: string[]; removed: string[]; stored: boolean; unchanged: number }
   interface Leg { codec: string; kind: string; name: string; phase: string; port: number; remote: string; talking: boolean; title: string }
@@ -53,7 +53,7 @@ declare namespace Api {
   interface Registration { address: string; at_core: boolean; device: string; expires: string; mdn: string; method: string; name: string; since: string; transport: string; trunk: string; version: string; work_group: string }
   interface Reloaded { applied: string[]; need_restart: string[]; warnings: string[] }
   interface Reporting { cycle: number; duration: number; fast?: number; reset?: boolean; slow?: number }
-  interface Resources { dialogs: number; goroutines: number; media_ports: number; media_streams: number; timers: number }
+  interface Resources { cpu: number; dialogs: number; goroutines: number; media_ports: number; media_streams: number; resident: number; timers: number }
   interface Restored { groups: number; previous: string; users: number }
   interface Sent { from: string; radios_missed: boolean; to: string; unconfirmed: boolean }
   interface Session { map_tiles: string; name: string; role: string }

@@ -111,7 +111,7 @@ func (s *samples) faults(member string) (faults []gateway.Alarm) {
 	}
 	var shed uint64
 	for name, count := range now {
-		if _, cause, _ := counter.Drop(name); cause == "overload" || cause == "queue_full" {
+		if _, cause, _ := counter.Drop(name); cause == "overload" || cause == "queue_full" || cause == "socket_full" {
 			shed += count - before[name]
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -108,8 +109,8 @@ type holding struct{ heapKB, residentMB, goroutines, files int }
 
 func (m *member) holding() holding {
 	profile := output("", "curl", "-sS", "--unix-socket", m.data+"/admin.sock", "http://trunkgate/debug/pprof/heap?gc=1&debug=1")
-	used, files := m.status().Resources, output("", "curl", "-sS", fmt.Sprint("http://", m.address("admin.listen"), "/metrics"))
-	return holding{parsed[int](find(profile, `# HeapAlloc = (\d+)`)) / 1000, int(used.Resident / 1e6), used.Goroutines, parsed[int](find(files, `\nprocess_open_fds (\d+)`))}
+	used, files := m.status().Resources, must(os.ReadDir(fmt.Sprintf("/proc/%d/fd", m.process.Process.Pid)))
+	return holding{parsed[int](find(profile, `# HeapAlloc = (\d+)`)) / 1000, int(used.Resident / 1e6), used.Goroutines, len(files)}
 }
 
 // BenchmarkSoak churns for half an hour, or for TRUNKGATE_SOAK. A restart or a takeover
@@ -117,6 +118,7 @@ func (m *member) holding() holding {
 func BenchmarkSoak(b *testing.B) {
 	length := must(time.ParseDuration(cmp.Or(os.Getenv("TRUNKGATE_SOAK"), "30m")))
 	runLoopbackPair(b, length+10*time.Minute, func(r *rack) {
+		check(syscall.Mount("proc", "/proc", "proc", 0, "")) // of this PID namespace
 		const users, talking, flashing, refused, kills = 3000, 100, 500, 400, 2
 		d := r.driver(load.Fleet{Users: users, Groups: talking + flashing + refused, Members: 3, Burst: 2 * time.Second, Heartbeat: 5 * time.Second, Tick: 5 * time.Millisecond}, everyNeighbour, "127.64.0.0/10")
 		present, quick := 3*(talking+flashing), load.Pace{Rate: 200}
