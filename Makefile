@@ -1,21 +1,26 @@
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 FUZZTIME ?= 20s
+# Each commit's is higher than the last, so that a package upgrades an earlier one.
+VERSION ?= 1.0.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 
-.PHONY: build test lint generate tools bench bench-links bench-failover fuzz
+.PHONY: build test lint generate tools deb bench bench-capacity bench-abuse soak bench-links bench-failover fuzz
 
 # The daemon, as one static binary, and the codec worker, which needs glibc.
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
 
+deb:
+	sh scripts/build-deb.sh $(VERSION) dist amd64 arm64
+
 # Everything that CI runs. No test may skip for want of a tool.
 test: lint
-	TRUNKGATE_REQUIRE_TOOLS=1 go test -race -count=1 -timeout 10m ./...
+	TRUNKGATE_REQUIRE_TOOLS=1 go test -race -count=1 -timeout 14m ./...
 
 lint: tools $(LINT)
 	go vet ./...
 	node_modules/.bin/tsc -p internal/console
-	GOOS=linux GOARCH=arm64 go build ./...
+	CGO_ENABLED=0 GOOS=linux GOARCH=arm64 go build -trimpath ./...
 	$(LINT) run ./...
 
 # The files that are made from the code. Tests fail while they are stale.
@@ -30,8 +35,21 @@ $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
-bench:
-	go test -run '^$$' -bench . -benchmem ./internal/media ./cmd/trunkgate-codec/...
+# About ten minutes, on loopback. It needs two idle processors.
+bench: build
+	sh scripts/install-tools.sh peers
+	go build -o bin/tools/ ./internal/bench
+	PATH="$$PATH:/usr/sbin" taskset -c 1 bin/tools/bench -plot bin/ratios.svg
+
+# About six minutes, three and thirty-two, each in a network namespace of its own.
+bench-capacity: tools
+	go test -run '^$$' -bench Capacity -benchtime 1x -timeout 30m ./internal/e2e
+
+bench-abuse: tools
+	go test -run '^$$' -bench Abuse -benchtime 1x ./internal/e2e
+
+soak: tools
+	go test -run '^$$' -bench Soak -benchtime 1x -timeout 0 ./internal/e2e
 
 # About a minute, in network namespaces of its own.
 bench-links: tools

@@ -1,11 +1,12 @@
 #!/bin/sh
-# Installs the outside tools that the tests use, where they are missing.
+# Installs the outside tools that the tests use, where they are missing. With "peers", also those that `make bench` compares with.
 set -eu
 cd "$(dirname "$0")/.."
 PATH=$PATH:/usr/sbin:/sbin:$PWD/bin/tools
 
-missing= servers=
-for pair in gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables ffmpeg:ffmpeg espeak-ng:espeak-ng ping:iputils-ping \
+missing= servers= peers=
+[ "${1:-}" != peers ] || peers="kamailio:kamailio rtpengine:rtpengine-daemon"
+for pair in $peers curl:curl groff:groff-base gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables ffmpeg:ffmpeg espeak-ng:espeak-ng ping:iputils-ping \
 	nghttp:nghttp2-client sngrep:sngrep snmpwalk:snmp snmptrapd:snmptrapd smilint:smitools chromium:chromium npm:npm; do
 	command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
@@ -24,6 +25,10 @@ if [ -n "$missing$servers" ]; then
 	[ "$(id -u)" = 0 ] || sudo=sudo
 	echo "Installing:$missing $servers"
 	$sudo apt-get update -qq
+	# Tests and benchmarks start their own, on loopback, so these must not start as services.
+	for package in $missing; do
+		case $package in kamailio | rtpengine-daemon | snmptrapd) [ ! -d /run/systemd/system ] || $sudo systemctl mask "$package" ;; esac
+	done
 	# shellcheck disable=SC2086 # one word for each package
 	[ -z "$missing" ] || $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
 fi

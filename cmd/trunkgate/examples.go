@@ -84,6 +84,7 @@ ha replace b
 backup directory.backup
 restore directory.backup
 completion bash
+version
 `
 
 func examplesOf(command string) (lines []string) {

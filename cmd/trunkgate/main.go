@@ -33,7 +33,7 @@ func commands() []*cli.Command {
 		userCommand(), groupCommand(), aircraftCommand(), numberCommand(),
 		registrationCommand(), callCommand(), floorCommand(), linkCommand(), messageCommand(),
 		alarmCommand(), recordCommand(), auditCommand(), traceCommand(), decodeCommand(),
-		accountCommand(), mibCommand(), haCommand(), backupCommand(), restoreCommand(), completionCommand(),
+		accountCommand(), mibCommand(), haCommand(), backupCommand(), restoreCommand(), completionCommand(), versionCommand(),
 	}
 }
 
@@ -59,6 +59,13 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		}
 		_, _ = fmt.Fprintln(stdout, strings.Join(offers, "\n"))
 		return 0
+	}
+	if len(args) == 2 && args[1] == manWord {
+		_, _ = io.WriteString(stdout, manPage(app))
+		return 0
+	}
+	if len(args) == 2 && args[1] == "--version" {
+		args = []string{args[0], "version"}
 	}
 	err := app.RunContext(ctx, flagsFirst(app.Commands, args))
 	if err == nil {

@@ -38,6 +38,9 @@ func serveCommand() *cli.Command {
 				return err
 			}
 			defer d.Stop()
+			defer notify("STOPPING=1")
+			notify("READY=1")
+			go feedWatchdog(c.Context, d.Healthy)
 			for {
 				select {
 				case <-hangUps:

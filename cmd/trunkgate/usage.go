@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"strconv"
@@ -121,8 +122,17 @@ func configPath(c *cli.Context) string {
 			return level.String("config")
 		}
 	}
-	return os.Getenv("TRUNKGATE_CONFIG")
+	path := os.Getenv("TRUNKGATE_CONFIG")
+	if path == "" && c.Command.Name != "serve" && !admin.HasRunIn(config.DefaultDataDir) {
+		if _, err := os.Stat(installedConfig); !errors.Is(err, fs.ErrNotExist) {
+			return installedConfig
+		}
+	}
+	return path
 }
+
+// installedConfig is set by the linker in a package, so that commands find the service unaided.
+var installedConfig string
 
 // decimal is a flag's whole number. The library's own would read 010 as eight.
 type decimal int64

@@ -50,6 +50,12 @@ func Listen(dataDir string) (net.Listener, error) {
 	return listener, nil
 }
 
+// HasRunIn reports whether a daemon has left its socket in a directory.
+func HasRunIn(dataDir string) bool {
+	_, err := os.Stat(filepath.Join(dataDir, socketName))
+	return err == nil
+}
+
 func dial(ctx context.Context, dataDir string) (net.Conn, error) {
 	return atSocket(dataDir, func(path string) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "unix", path) })
 }

@@ -109,7 +109,7 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 func base() Config {
 	return Config{
-		DataDir: "data",
+		DataDir: DefaultDataDir,
 		Log:     Log{Level: "info", Format: "text"},
 		Admin:   Admin{Listen: netip.AddrPortFrom(loopback, 8470)},
 		Media:   Media{Address: loopback, Ports: PortRange{20000, 29999}},
@@ -157,6 +157,9 @@ func applyDefaults(section any) {
 		*s = pdt.CoreSettings{Codecs: []media.Codec{media.NVOC, media.NVOCFEC, media.PCMA}, Profile: profile.Default()}
 	}
 }
+
+// DefaultDataDir is in the working directory, or beside the file.
+const DefaultDataDir = "data"
 
 // Load reads the file at path. With an empty path it returns one box on
 // loopback with the ePoC side on. Paths in the file are relative to the file.

@@ -25,7 +25,7 @@ const maxAdminConnections = 256
 
 func (d *Daemon) startAdmin() error {
 	box := &admin.Box{
-		Node: d.node, Audit: d.audit, Records: d.records, Reload: d.Reload, Status: d.Status, Healthy: d.healthy, Ready: d.ready, Active: d.activeRoutes,
+		Node: d.node, Audit: d.audit, Records: d.records, Reload: d.Reload, Status: d.Status, Healthy: d.Healthy, Ready: d.ready, Active: d.activeRoutes,
 		Alarms: d.alarms, Board: d.board, History: d.history, View: d.view, Traffic: d.samples.hour, Metrics: metrics.Handler(d.view),
 		Accounts: &account.Book{Store: d.node, Audit: d.audit}, LoginFailures: d.counters.Counter("admin_login_failures"), MapTiles: d.config.Admin.MapTiles,
 	}

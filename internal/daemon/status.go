@@ -22,9 +22,11 @@ func (d *Daemon) onService(f func(*service)) {
 	}
 }
 
-// healthy hangs if the control loop does.
-func (d *Daemon) healthy() bool {
-	d.onService(func(*service) {})
+// Healthy hangs if the control loop or a media worker does.
+func (d *Daemon) Healthy() bool {
+	if s := d.service.Load(); s != nil && s.loop.Do(func() {}) {
+		s.media.Await()
+	}
 	return true
 }
 

@@ -122,7 +122,7 @@ func (e *examination) checkMedia() {
 }
 
 func (e *examination) checkKernel() {
-	if most := host.Setting("net.core.rmem_max"); len(most) == 1 && most[0] < wantedBuffer {
+	if most := host.Setting("net.core.rmem_max"); len(most) == 1 && most[0] < wantedBuffer && !host.MayManageNetwork() {
 		e.note(Warning, "socket buffers", fmt.Sprintf("net.core.rmem_max is %d, so a burst of packets may be dropped", most[0]), fmt.Sprint("sysctl -w net.core.rmem_max=", wantedBuffer))
 	} else {
 		e.note(OK, "socket buffers", "are large enough", "")

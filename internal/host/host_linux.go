@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"os/exec"
 	"runtime"
 	"strconv"
 
@@ -47,4 +48,12 @@ func Hurry() {
 	const niceness = -15
 	runtime.LockOSThread()
 	_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), niceness) // without the right it is only less punctual
+}
+
+// StartPlain starts a program without the capabilities that the service manager has lent to the daemon.
+func StartPlain(command *exec.Cmd) error {
+	runtime.LockOSThread() // capabilities are a thread's
+	defer runtime.UnlockOSThread()
+	_ = unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0) // a kernel without them has lent none
+	return command.Start()
 }

@@ -5,6 +5,7 @@ package host
 import (
 	"net"
 	"os"
+	"os/exec"
 	"runtime"
 	"strconv"
 	"syscall"
@@ -35,3 +36,6 @@ func dropped(int) uint32 { return 0 }
 
 // Hurry only keeps the calling goroutine on its thread here.
 func Hurry() { runtime.LockOSThread() }
+
+// StartPlain starts a program.
+func StartPlain(command *exec.Cmd) error { return command.Start() }

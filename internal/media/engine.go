@@ -122,6 +122,18 @@ func (e *Engine) Check(local netip.Addr) error {
 	return err
 }
 
+// Await returns once each worker has taken a turn, or stopped. Any goroutine may call it.
+func (e *Engine) Await() {
+	for _, w := range e.workers {
+		turned := make(chan struct{})
+		w.do(func() { close(turned) })
+		select {
+		case <-turned:
+		case <-w.done:
+		}
+	}
+}
+
 // Stop ends the workers and closes their sockets. Call it after the loop has stopped.
 func (e *Engine) Stop() {
 	for _, w := range e.workers {

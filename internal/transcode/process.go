@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"trunkgate/internal/host"
 	"trunkgate/internal/media"
 )
 
@@ -89,7 +90,7 @@ func (w *process) launch(ctx context.Context) (command *exec.Cmd, jobs, results 
 	command = exec.CommandContext(ctx, path, "--vocoder="+s.Vocoder, fmt.Sprint("--lab-stand-in=", s.LabStandIn))
 	command.ExtraFiles, command.Stderr = []*os.File{theirJobs, theirResults}, os.Stderr
 	if err = errors.Join(errJobs, errResults); err == nil {
-		err = command.Start()
+		err = host.StartPlain(command)
 	}
 	_, _ = theirJobs.Close(), theirResults.Close()
 	if err != nil {
