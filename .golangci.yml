@@ -29,6 +29,8 @@ linters:
             - {pkg: trunkgate/epoc, desc: the core knows no adapter}
             - {pkg: trunkgate/pdt, desc: the core knows no adapter}
             - {pkg: trunkgate/mcx, desc: the core knows no adapter}
+            - {pkg: trunkgate/internal/profile, desc: the core knows no adapter}
+            - {pkg: trunkgate/internal/pttext, desc: the core knows no adapter}
             - {pkg: trunkgate/a2, desc: the core knows no adapter}
             - {pkg: trunkgate/pcf, desc: the core knows no adapter}
             - {pkg: trunkgate/ha, desc: the core knows the store by its interface}

@@ -7,12 +7,12 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/epoc/tbcp"
 	"trunkgate/gateway"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
 )

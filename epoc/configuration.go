@@ -8,8 +8,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/gateway"
+	"trunkgate/internal/pttext"
 )
 
 const (

@@ -7,9 +7,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/gateway"
 	"trunkgate/internal/position"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

@@ -7,10 +7,10 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/gateway"
 	"trunkgate/internal/annexc"
 	"trunkgate/internal/charset"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/shortdata"
 	"trunkgate/internal/sipstack"
 )

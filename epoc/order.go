@@ -7,8 +7,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/gateway"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/textfile"
 )

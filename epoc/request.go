@@ -8,9 +8,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/gateway"
 	"trunkgate/internal/annexc"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

@@ -10,8 +10,8 @@ import (
 	"trunkgate/internal/annexc"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 	"trunkgate/pdt/psip"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/annexc"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 )
 
 func (c *core) userIn(in *sipstack.Incoming) (gateway.User, bool) {

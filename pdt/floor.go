@@ -9,7 +9,7 @@ import (
 	"trunkgate/internal/annexc"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
-	"trunkgate/pdt/profile"
+	"trunkgate/internal/profile"
 )
 
 // A repeat is a request or a release that the core has not answered. Each

@@ -10,10 +10,10 @@ import (
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
 	"trunkgate/pdt/numbering"
-	"trunkgate/pdt/profile"
 )
 
 const (

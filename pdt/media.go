@@ -8,8 +8,8 @@ import (
 	"github.com/pion/rtp"
 
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 )
 
 const pcmaPayloadType = 8

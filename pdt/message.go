@@ -9,10 +9,10 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/charset"
 	"trunkgate/internal/position"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/shortdata"
 	"trunkgate/internal/sipstack"
 	"trunkgate/pdt/numbering"
-	"trunkgate/pdt/profile"
 )
 
 // Deliver sends a text or a status to a radio or a group.

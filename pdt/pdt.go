@@ -18,10 +18,10 @@ import (
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/tap"
 	"trunkgate/pdt/numbering"
-	"trunkgate/pdt/profile"
 )
 
 // Settings is the pdt section of the configuration.

@@ -8,8 +8,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 )
 
 // Register is messages 2 and 10 of YJ/T 43.2 figure 37. The core judges the

@@ -12,9 +12,9 @@ import (
 
 	"trunkgate/internal/capture"
 	"trunkgate/internal/doctor"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/ptcheck"
 	"trunkgate/pdt"
-	"trunkgate/pdt/profile"
 )
 
 func doctorCommand() *cli.Command {

@@ -5,8 +5,8 @@ import (
 	"fmt"
 )
 
-// ErrMalformed is wrapped by every error of Decode.
-var ErrMalformed = errors.New("malformed TBCP")
+// errMalformed is wrapped by every error of Decode.
+var errMalformed = errors.New("malformed TBCP")
 
 // fixedSize is the least body that each known type has.
 var fixedSize = map[Type]int{
@@ -20,11 +20,11 @@ func Decode(data []byte) ([]Message, error) {
 	var messages []Message
 	for len(data) > 0 {
 		if len(data) < 4 || data[0]&0xc0 != version2 {
-			return nil, fmt.Errorf("%w: not an RTCP packet", ErrMalformed)
+			return nil, fmt.Errorf("%w: not an RTCP packet", errMalformed)
 		}
 		size := (int(be.Uint16(data[2:])) + 1) * 4
 		if size > len(data) {
-			return nil, fmt.Errorf("%w: length says %d octets, %d are left", ErrMalformed, size, len(data))
+			return nil, fmt.Errorf("%w: length says %d octets, %d are left", errMalformed, size, len(data))
 		}
 		packet := data[:size]
 		data = data[size:]
@@ -35,7 +35,7 @@ func Decode(data []byte) ([]Message, error) {
 		m := Message{Type: Type(packet[0] & subtypeMask), SSRC: be.Uint32(packet[4:])}
 		body := packet[headerSize:]
 		if len(body) < least || !m.decodeBody(body) {
-			return nil, fmt.Errorf("%w: subtype %d is cut short at %d octets", ErrMalformed, m.Type, size)
+			return nil, fmt.Errorf("%w: subtype %d is cut short at %d octets", errMalformed, m.Type, size)
 		}
 		messages = append(messages, m)
 	}

@@ -79,7 +79,7 @@ func TestDecodePassesOverWhatItDoesNotKnow(t *testing.T) {
 
 func TestDecodeRefusesTruncation(t *testing.T) {
 	for _, text := range []string{"80", "00cc0002 11111111 506f4331", "80cc0003 11111111 506f4331", "84cc0002 11111111 506f4331", "80cc0003 11111111 506f4331 66080002", "83cc0003 22222222 506f4331 01090000"} {
-		if got, err := Decode(octets(text)); !errors.Is(err, ErrMalformed) {
+		if got, err := Decode(octets(text)); !errors.Is(err, errMalformed) {
 			t.Errorf("%s: got %+v, %v", text, got, err)
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"trunkgate/internal/charset"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/record"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/textfile"
@@ -27,7 +28,6 @@ import (
 	"trunkgate/mib"
 	"trunkgate/pcf"
 	"trunkgate/pdt"
-	"trunkgate/pdt/profile"
 )
 
 const (

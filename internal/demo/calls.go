@@ -6,8 +6,8 @@ import (
 
 	"trunkgate/epoc/tbcp"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 func (s *stage) speech(d time.Duration) []byte {

@@ -14,9 +14,9 @@ import (
 	"trunkgate/internal/mcdata"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
 	"trunkgate/mcx/mcpt"
-	"trunkgate/pdt/profile"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 func TestATerminalAndARadioTalkBothWays(t *testing.T) {

@@ -14,8 +14,8 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/alarm"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 // talking starts a bridged call in which terminal 0 talks on, to a terminal

@@ -8,8 +8,8 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 func negotiating(f pocsdp.Floor) option { return func(c *sim.TerminalConfig) { c.Floor = f } }

@@ -7,8 +7,8 @@ import (
 
 	"trunkgate/epoc/tbcp"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 func (s *site) liveCall(group string) admin.LiveCall {

@@ -16,8 +16,8 @@ import (
 	"trunkgate/epoc/tbcp"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 // Short timers let every transaction run out within a test.

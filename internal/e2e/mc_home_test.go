@@ -21,10 +21,10 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
 	"trunkgate/internal/sipstack"
 	"trunkgate/mcx/mcpt"
-	"trunkgate/pdt/profile"
 )
 
 func queueing(c *sim.TerminalConfig) { c.Floor.Queuing = true }

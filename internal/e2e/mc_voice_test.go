@@ -14,10 +14,10 @@ import (
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
 	"trunkgate/internal/sipstack"
 	"trunkgate/mcx/mcpt"
-	"trunkgate/pdt/profile"
 )
 
 func TestOneFloorSpansTerminalsRadiosAndMCUsers(t *testing.T) {

@@ -19,8 +19,8 @@ import (
 	"trunkgate/internal/config"
 	"trunkgate/internal/daemon"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 const (

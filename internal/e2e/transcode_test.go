@@ -19,8 +19,8 @@ import (
 	"trunkgate/internal/amr"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 // A studio judges voice with ffmpeg's decoders, which share no code with the gateway's AMR and A-law.

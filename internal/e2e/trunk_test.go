@@ -8,8 +8,8 @@ import (
 	"trunkgate/epoc/tbcp"
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
-	"trunkgate/pdt/profile"
 )
 
 // withPoCCore runs a test with a literal PoC server that has registered users 0

@@ -7,10 +7,10 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

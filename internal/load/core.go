@@ -9,8 +9,8 @@ import (
 	"github.com/pion/rtp"
 
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 	"trunkgate/pdt/psip"
 )
 

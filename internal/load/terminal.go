@@ -8,9 +8,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/icholy/digest"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/internal/charset"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

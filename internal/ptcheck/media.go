@@ -6,7 +6,7 @@ import (
 	"github.com/pion/rtp"
 
 	"trunkgate/internal/media"
-	"trunkgate/pdt/profile"
+	"trunkgate/internal/profile"
 )
 
 // checkMedia takes the descriptions of the two ends, which are zero if they could not be read.

@@ -10,9 +10,9 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/annexc"
 	"trunkgate/internal/charset"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/shortdata"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 	"trunkgate/pdt/psip"
 )
 

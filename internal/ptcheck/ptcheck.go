@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"trunkgate/internal/capture"
-	"trunkgate/pdt/profile"
+	"trunkgate/internal/profile"
 )
 
 const maxFindings, maxEnds = 500, 100_000

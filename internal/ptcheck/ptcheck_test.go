@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"trunkgate/internal/capture"
-	"trunkgate/pdt/profile"
+	"trunkgate/internal/profile"
 )
 
 var core, ours = netip.MustParseAddr("192.0.2.2"), netip.MustParseAddr("192.0.2.1")

@@ -13,8 +13,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 	"trunkgate/pdt/psip"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/internal/media"
+	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/profile"
 )
 
 // RadioCallInfo is how a call was set up.

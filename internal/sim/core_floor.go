@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"trunkgate/internal/loop"
-	"trunkgate/pdt/profile"
+	"trunkgate/internal/profile"
 )
 
 const (

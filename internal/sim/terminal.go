@@ -10,10 +10,10 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/internal/media"
 	"trunkgate/internal/pocsdp"
 	"trunkgate/internal/position"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/internal/media"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

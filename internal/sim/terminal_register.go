@@ -9,7 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/icholy/digest"
 
-	"trunkgate/epoc/pttext"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"trunkgate/epoc/pttext"
 	"trunkgate/internal/charset"
 	"trunkgate/internal/position"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 

@@ -46,9 +46,6 @@ func (s *Stack) Send(out Outgoing, done func(*sip.Response)) *Pending {
 	return s.start(d.request(s, out.Method, d.LocalSeq, out.ToParams, out.Content), out.Flow, out.Timeout, done)
 }
 
-// CallID returns the request's Call-ID.
-func (tx *Pending) CallID() string { return tx.key.callID }
-
 // Tag returns the request's From tag, until it has been answered.
 func (tx *Pending) Tag() string {
 	_, tag, _ := strings.Cut(Header(tx.request, "From"), ";tag=")

@@ -8,8 +8,8 @@ import (
 	"github.com/pion/rtp"
 
 	"trunkgate/epoc/tbcp"
+	"trunkgate/internal/profile"
 	"trunkgate/mcx/mcpt"
-	"trunkgate/pdt/profile"
 )
 
 // TBCP and MCPT number their messages alike, up to the queue's.

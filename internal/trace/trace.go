@@ -11,8 +11,8 @@ import (
 	"time"
 	"unicode"
 
+	"trunkgate/internal/profile"
 	"trunkgate/internal/tap"
-	"trunkgate/pdt/profile"
 )
 
 const (

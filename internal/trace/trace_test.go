@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"trunkgate/internal/profile"
 	"trunkgate/internal/tap"
-	"trunkgate/pdt/profile"
 )
 
 func TestSecretsAreMaskedAndLengthsKept(t *testing.T) {
