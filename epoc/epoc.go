@@ -132,7 +132,7 @@ func (a *Adapter) listenTLS() error {
 	listener, err := net.Listen("tcp", a.config.TLSListen.String())
 	if err == nil {
 		a.addresses["tls_listen"] = a.public(listener.Addr())
-		a.stack.ServeStream(tls.NewListener(a.lobby(listener), a.config.TLS), sipstack.TLS)
+		a.stack.ServeStream(tls.NewListener(a.lobby(listener), lobby.Paced(a.config.TLS)), sipstack.TLS)
 	}
 	return err
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/lobby"
 	"trunkgate/internal/sipstack"
 )
 
@@ -32,7 +33,7 @@ func (a *Adapter) listenHTTPS() error {
 		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 5 * time.Second,
 	}
 	a.stack.Own(server, func() {
-		_ = server.Serve(tls.NewListener(a.lobby(listener), a.config.TLS)) // returns only when closed
+		_ = server.Serve(tls.NewListener(a.lobby(listener), lobby.Paced(a.config.TLS))) // returns only when closed
 	})
 	return nil
 }

@@ -101,7 +101,7 @@ func (a *Adapter) listenForFiles() error {
 	}
 	a.addresses["files_listen"] = a.public(listener.Addr())
 	if listener = (&lobby.Listener{Listener: listener, Size: maxDownloads, Favoured: a.mayDownload, Dropped: a.filesRefused}); a.config.TLS != nil {
-		listener = tls.NewListener(listener, a.config.TLS)
+		listener = tls.NewListener(listener, lobby.Paced(a.config.TLS))
 	}
 	client := &http.Client{
 		Transport: &http.Transport{

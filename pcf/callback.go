@@ -55,7 +55,7 @@ func (a *Adapter) listen() error {
 	if a.server.Protocols.SetUnencryptedHTTP2(true); a.secure() {
 		secure := a.config.TLS.Clone()
 		secure.NextProtos = []string{"h2", "http/1.1"}
-		listener = tls.NewListener(listener, secure)
+		listener = tls.NewListener(listener, lobby.Paced(secure))
 	}
 	a.running.Go(func() { _ = a.server.Serve(listener) }) // returns only when closed
 	return nil

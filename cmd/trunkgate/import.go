@@ -82,7 +82,7 @@ func (r provisioned[Shown, Edit, New]) submit(c *cli.Context, list roster.List[E
 	if len(done.Faults) == 0 {
 		return err
 	}
-	report := fmt.Sprintf("nothing was changed, because of %d faults:", len(done.Faults))
+	report := fmt.Sprintf("nothing was changed, because of %d fault%s:", len(done.Faults), map[bool]string{true: "s"}[len(done.Faults) > 1])
 	for _, f := range done.Faults[:min(len(done.Faults), mostListed)] {
 		refusal := gateway.Refusal{Field: f.Heading, Value: f.Value, Problem: f.Problem}
 		if report += "\n"; f.Row > 0 {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/signal"
 	"strings"
@@ -70,6 +71,9 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	err := app.RunContext(ctx, flagsFirst(app.Commands, args))
 	if err == nil {
 		return 0
+	}
+	if path, ok := errors.AsType[*fs.PathError](err); ok && path.Path == installedConfig && errors.Is(err, fs.ErrPermission) {
+		err = fmt.Errorf("%w; use sudo, or name another file with --config", err)
 	}
 	_, _ = fmt.Fprintln(stderr, "trunkgate:", err)
 	_, wrongUsage := errors.AsType[usageError](err)

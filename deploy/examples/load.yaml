@@ -1,5 +1,5 @@
 # A gateway on loopback for `trunkgate load --play city,lowalt,rail`, which takes the place of its neighbours.
-epoc: {listen: "127.0.0.1:5060", location_listen: "127.0.0.1:5065"}
+epoc: {listen: "127.0.0.1:5060", tls_listen: "127.0.0.1:5061", location_listen: "127.0.0.1:5065"}
 pdt:
   heartbeat: 2s
   cores:

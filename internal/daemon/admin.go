@@ -40,7 +40,8 @@ func (d *Daemon) startAdmin() error {
 	d.adminAddress = netip.MustParseAddrPort(network.Addr().String())
 	network = &lobby.Listener{Listener: network, Size: maxAdminConnections, Dropped: d.counters.Counter("admin_dropped_connections")}
 	if d.config.Admin.Certificate != "" {
-		network = tls.NewListener(network, &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.adminPair.Load(), nil }})
+		secure := &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.adminPair.Load(), nil }}
+		network = tls.NewListener(network, lobby.Paced(secure))
 	}
 	d.serveHTTP(network, box.Network())
 	local, err := admin.Listen(d.config.DataDir)

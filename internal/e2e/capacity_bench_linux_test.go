@@ -2,8 +2,10 @@ package e2e
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"maps"
+	"net"
 	"net/netip"
 	"runtime/debug"
 	"strings"
@@ -63,6 +65,18 @@ func BenchmarkAbuse(b *testing.B) {
 		},
 		"Junk": func(r *rack) func() {
 			return func() { fmt.Println(flood(r.ctx, udpPorts(r.status(), 20000), seconds*100_000, 100_000, junk), "sent") }
+		},
+		"TLSHellos": func(r *rack) func() {
+			client, server := net.Pipe()
+			go func() { _ = tls.Client(client, &tls.Config{ServerName: "gateway.example"}).Handshake() }()
+			hello := make([]byte, 4096)
+			hello = hello[:must(server.Read(hello))]
+			check(server.Close())
+			return func() {
+				for began := time.Now(); time.Since(began) < seconds*time.Second; {
+					dawdle(r.address("epoc.tls_listen"), 3000, string(hello))()
+				}
+			}
 		},
 		"SlowClients": func(r *rack) func() {
 			return func() {

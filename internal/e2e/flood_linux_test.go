@@ -64,6 +64,7 @@ func dawdle(to netip.AddrPort, n int, beginning string) (hangUp func()) {
 	}
 	return func() {
 		for _, conn := range conns {
+			_ = conn.(*net.TCPConn).SetLinger(0) // so that its port is free at once
 			_ = conn.Close()
 		}
 	}

@@ -22,6 +22,7 @@ func (b *box) file(text string) string {
 
 func TestFromASpreadsheetToAFirstCall(t *testing.T) {
 	runBinary(t, setup{}, func(b *box) {
+		contains(b.exits(1, "user import", b.file("mdn,groups\n32820201-32820220,32820900\n")), "because of 1 fault")
 		contains(b.cli("group add --gdn 32820900-32820901"), "2 added")
 		contains(b.exits(1, "group add --gdn 32820901-32820902"), "nothing was changed", `gdn "32820901": a group has this number already`)
 		list := b.file("一中队\n用户号码,姓名,群组,密码,备注\n32820200,=指挥车,32820900、32820901," + password + ",x\n32820201-32820203,,32820900," + password + "\n")

@@ -2,6 +2,7 @@ package lobby
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -48,5 +49,20 @@ func TestAFullLobbyMakesRoomAtTheCostOfWhoeverHoldsMost(t *testing.T) {
 	}
 	if l.ordinary+l.favoured+len(l.held) != 0 {
 		t.Errorf("it still holds %+v", l)
+	}
+}
+
+func TestHandshakesAreSpreadOutAndOneSourceGetsHalf(t *testing.T) {
+	p, now := newPacer(time.Millisecond), time.Unix(1, 0)
+	turns := func(host byte) (n int, last time.Duration) {
+		for range 10_000 {
+			if wait, ok := p.turn(netip.AddrFrom4([4]byte{192, 0, 2, host}), now); ok {
+				n, last = n+1, wait
+			}
+		}
+		return n, last
+	}
+	if got := fmt.Sprint(turns(1)) + ", " + fmt.Sprint(turns(2)) + ", " + fmt.Sprint(turns(3)); got != "2500 2.499s, 2500 4.999s, 1 5s" {
+		t.Error(got)
 	}
 }

@@ -65,6 +65,7 @@ func (l Layout[Edit]) Read(data []byte, o Options) (List[Edit], error) {
 func (l List[Edit]) Complete(done gateway.Imported) gateway.Imported {
 	done.Faults = append(done.Faults, l.faults...)
 	slices.SortStableFunc(done.Faults, func(a, b gateway.ImportFault) int { return a.Row - b.Row })
+	done.Faults = slices.Compact(done.Faults) // a range's numbers share their row's faults
 	for i, f := range done.Faults {
 		done.Faults[i].Heading = cmp.Or(l.headings[f.Column], f.Column)
 	}

@@ -19,6 +19,9 @@ func (s *Stack) receive(data []byte, flow Flow, via *connection) {
 	arrived := time.Now()
 	in, stranger := s.letIn(data, flow, arrived)
 	if !in {
+		if stranger && via != nil { // or it could keep a reader busy for nothing
+			via.abort()
+		}
 		return
 	}
 	s.tap(flow.Remote, via, data, false)
