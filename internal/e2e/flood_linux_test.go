@@ -6,7 +6,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
-	"net/http"
 	"net/netip"
 	"os"
 	"strings"
@@ -92,9 +91,7 @@ func TestCallsGoOnAndHelpGetsThroughAFloodOfJunkBadRegistrationsAndSlowClients(t
 		sip := st.Listening["epoc.listen"]
 		defer dawdle(sip, 4200, "REGISTER sip:x SIP/2.0\r\nVia: ")()
 		defer dawdle(st.Listening["admin.listen"], 300, "GET /healthz HTTP/1.1\r\nHost: ")()
-		res := must(http.Get(fmt.Sprint("http://", st.Listening["admin.listen"], "/healthz")))
-		check(res.Body.Close())
-		equal(res.StatusCode, http.StatusOK)
+		newVisitor(b.web()).gets(200, "GET /healthz", "")
 
 		ctx, stop := context.WithCancel(b.ctx)
 		var flooding sync.WaitGroup
@@ -130,8 +127,6 @@ func TestAStrangersHugeMessageEndsItsConnectionAtOnce(t *testing.T) {
 			check(conn.Close())
 		}
 		equal(s.status().Counters["epoc_dropped_malformed"], 2)
-		res := must(http.Post(fmt.Sprint("http://", s.address("admin.listen"), "/v1/session"), "application/json", strings.NewReader(`{"name":"`+strings.Repeat("x", 100_000))))
-		contains(string(must(io.ReadAll(res.Body))), "too large")
-		check(res.Body.Close())
+		contains(newVisitor(fmt.Sprint("http://", s.address("admin.listen"))).gets(400, "POST /v1/session", `{"name":"`+strings.Repeat("x", 100_000)), "too large")
 	})
 }

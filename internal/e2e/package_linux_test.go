@@ -39,7 +39,7 @@ func TestThePackageHoldsAStaticDaemonThatRunsTheDemoElsewhere(t *testing.T) {
 
 	page := output(root, "sh", "-c", "zcat usr/share/man/man1/trunkgate.1.gz | groff -k -man -Tutf8 -ww -P-cbou 2>&1")
 	contains(page, "user import", "--dry-run", "名单.xlsx", "EXIT STATUS")
-	lacks(page, "warning")
+	lacks(page, "troff:")
 	contains(output(root, "zcat", "usr/share/doc/trunkgate/third-party-licences.gz"), "==== github.com/hashicorp/raft\n", "Mozilla Public License")
 }
 

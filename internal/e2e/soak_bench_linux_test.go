@@ -39,7 +39,7 @@ func BenchmarkSoak(b *testing.B) {
 		d := r.driver(load.Fleet{Users: users, Groups: talking + flashing + refused, Members: 3, Burst: 2 * time.Second, Heartbeat: 5 * time.Second, Tick: 5 * time.Millisecond}, everyNeighbour, "198.18.0.128/26")
 		present, quick := 3*(talking+flashing), load.Pace{Rate: 200}
 		var calm []holding
-		totals, takeovers := map[string]int{}, 0
+		totals, takeovers, tenures := map[string]int{}, 0, map[string]bool{}
 		for began, round := time.Now(), 0; time.Since(began) < length; round++ {
 			active, standby := r.settle()
 			d.Register(r.ctx, 0, present, load.Pace{Rate: 1000})
@@ -75,6 +75,7 @@ func BenchmarkSoak(b *testing.B) {
 			now := active.holding()
 			if fmt.Printf("%4.0f s: %s holds %+v, %s %+v\n", time.Since(began).Seconds(), active.name, now, standby.name, standby.holding()); !disturbed {
 				calm = append(calm, now)
+				tenures[fmt.Sprint(active.name, active.status().Counters["ha_takeovers"])] = true
 			}
 		}
 		time.Sleep(40 * time.Second) // for the last transactions
@@ -87,6 +88,7 @@ func BenchmarkSoak(b *testing.B) {
 		}
 		early, late := least(calm[len(calm)/4:len(calm)/2]), least(calm[3*len(calm)/4:])
 		fmt.Printf("least heap in the second and the last quarter of the calm half: %d kB, %d kB\n", early, late)
+		equal(len(tenures), 1)
 		equal(late < early*11/10 && st.Resources.Timers < 20 && end.goroutines < 100 && end.files < 100, true)
 	})
 }

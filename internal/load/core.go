@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/pion/rtp"
@@ -66,7 +67,7 @@ func (c *core) decide(data []byte, _ netip.AddrPort) []byte {
 	default:
 		return nil
 	}
-	answer := append(data[:rtpHeader:rtpHeader], c.profile.Extension().EncodeFloor(f)...)
+	answer := slices.Concat(data[:rtpHeader], c.profile.Extension().EncodeFloor(f))
 	binary.BigEndian.PutUint32(answer[8:], ^h.SSRC)
 	return answer
 }

@@ -3,7 +3,7 @@ package sipstack
 import (
 	"fmt"
 	"net/netip"
-	"strings"
+	"strconv"
 	"testing"
 	"time"
 
@@ -66,8 +66,8 @@ func TestOnlyNewWorkIsTurnedAwayAndOnlyBehindAStandingBacklog(t *testing.T) {
 		r.Loop.PostLater(func() {})
 	}
 	r.finish("INVITE stalled INVITE help OPTIONS alive 503 503 INVITE fresh")
-	if wait := Header(r.last(), "Retry-After"); !strings.Contains(" 2 3 4 5 6 7 8 9 10 ", " "+wait+" ") {
-		t.Errorf("Retry-After is %q", wait)
+	if wait := must(strconv.Atoi(Header(r.last(), "Retry-After"))); wait < 2 || wait > 10 {
+		t.Errorf("Retry-After is %d", wait)
 	}
 }
 
