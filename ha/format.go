@@ -2,6 +2,7 @@ package ha
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -88,7 +89,12 @@ func writeSnapshot(w io.Writer, records []gateway.Change) error {
 		return err
 	}
 	for _, record := range records {
-		if err := encoder.Encode(record); err != nil {
+		// The encoder would scan each value, which is most of a snapshot's cost.
+		if len(record.Value) > 0 && bytes.IndexByte(record.Value, '\n') < 0 {
+			head, _ := json.Marshal(gateway.Change{Table: record.Table, Key: record.Key}) // two strings cannot fail
+			line := append(append(buffered.AvailableBuffer(), head[:len(head)-1]...), `,"v":`...)
+			_, _ = buffered.Write(append(append(line, record.Value...), "}\n"...)) // Flush reports it
+		} else if err := encoder.Encode(record); err != nil {
 			return err
 		}
 	}

@@ -33,6 +33,7 @@ type floorKey struct {
 // A shared socket sends from, and receives for, any of the terminals' addresses.
 type shared struct {
 	*ipv4.PacketConn
+	conn *net.UDPConn
 	port uint16
 }
 
@@ -41,7 +42,7 @@ func listenShared(address netip.Addr) (*shared, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &shared{ipv4.NewPacketConn(conn), conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()}
+	s := &shared{ipv4.NewPacketConn(conn), conn, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port()}
 	if err = s.SetControlMessage(ipv4.FlagDst, true); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}

@@ -72,7 +72,7 @@ func (d *Driver) readFloor() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		at := time.Now()
+		at := lastArrival(d.access.floor.conn)
 		messages, _ := tbcp.Decode(buffer[:n])
 		for _, m := range messages {
 			d.loop.PostUrgent(func() {

@@ -4,8 +4,10 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -95,4 +97,18 @@ func (p *Port) drain(in reader, hear func(data []byte, from netip.AddrPort, at t
 			hear(data, from, in.Arrived(i))
 		}
 	}
+}
+
+// lastArrival returns when the kernel took in the datagram that was read last.
+func lastArrival(conn *net.UDPConn) time.Time {
+	at := time.Now()
+	if raw, err := conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			var stamp unix.Timespec
+			if _, _, errno := unix.Syscall(unix.SYS_IOCTL, fd, unix.SIOCGSTAMPNS, uintptr(unsafe.Pointer(&stamp))); errno == 0 {
+				at = time.Unix(stamp.Unix())
+			}
+		})
+	}
+	return at
 }

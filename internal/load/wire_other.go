@@ -4,6 +4,7 @@ package load
 
 import (
 	"errors"
+	"net"
 	"net/netip"
 	"time"
 )
@@ -24,3 +25,4 @@ func (*Port) queue([]byte, netip.Addr, netip.AddrPort)              {}
 func (*Port) flush(time.Time)                                       {}
 func (*Port) answer([]byte, netip.AddrPort)                         {}
 func (*Port) drain(reader, func([]byte, netip.AddrPort, time.Time)) {}
+func lastArrival(*net.UDPConn) time.Time                            { return time.Now() }
