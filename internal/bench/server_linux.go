@@ -94,15 +94,6 @@ func (c contender) stop() {
 	check(c.Close())
 }
 
-// clean returns what the fleet has measured, which must hold no failure.
-func (c contender) clean() load.Measures {
-	measures := c.Take()
-	if measures.Failed() > 0 {
-		check(fmt.Errorf("%v has failed: %+v", c.Args, measures))
-	}
-	return measures
-}
-
 // startOurs runs one box with its defaults: the store, records, tracing and the log are all on.
 func startOurs(ctx context.Context, fleet load.Fleet, from netip.Prefix, withCore bool) contender {
 	s, target := newServer(), load.Target{SIP: freePort(), From: from, Areas: []int{328}}

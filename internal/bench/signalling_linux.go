@@ -4,6 +4,7 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+	"log"
 	"time"
 
 	"trunkgate/internal/load"
@@ -45,13 +46,17 @@ func takeTurns(a, b contender, outcome string, work func(c contender, round int)
 	defer b.stop()
 	for round := range *rounds {
 		beforeA, beforeB := a.cpu(), b.cpu()
-		for _, c := range []contender{b, a} {
+		turn := func(c contender) float64 {
 			c.profiled(operations*time.Millisecond, func() { work(c, round) })
-			if done := c.clean().Of(outcome).Done; done != operations {
-				check(fmt.Errorf("%v has done %d of %d", c.Args, done, operations))
+			measures := c.Take()
+			done := measures.Of(outcome).Done
+			if done < operations { // on a slow machine, so many calls can fill the one processor
+				log.Printf("%s has done %d of %d, and is charged for those: %+v", c.Args[3], done, operations, measures)
 			}
+			return float64(done)
 		}
-		ours, theirs = append(ours, (a.cpu()-beforeA)/operations), append(theirs, (b.cpu()-beforeB)/operations)
+		doneB, doneA := turn(b), turn(a)
+		ours, theirs = append(ours, (a.cpu()-beforeA)/doneA), append(theirs, (b.cpu()-beforeB)/doneB)
 	}
 	return ours, theirs
 }

@@ -26,6 +26,7 @@ type Loop struct {
 
 	began, now time.Time
 	manual     bool
+	deferred   []func()
 	timers     timerHeap
 	serial     uint64
 
@@ -114,6 +115,15 @@ func (l *Loop) Do(f func()) bool {
 	}
 }
 
+// Defer runs f once the running function has returned; on a manual loop, at once.
+func (l *Loop) Defer(f func()) {
+	if l.manual {
+		f()
+	} else {
+		l.deferred = append(l.deferred, f)
+	}
+}
+
 // Stop ends the loop and waits for it. Queued work and timers are abandoned.
 func (l *Loop) Stop() {
 	close(l.quit)
@@ -191,6 +201,10 @@ func (l *Loop) call(f func()) {
 			l.panics.Inc()
 			l.log.Error("internal fault", "panic", fault, "stack", string(debug.Stack()))
 		}
+		for _, f := range l.deferred {
+			f()
+		}
+		l.deferred = l.deferred[:0]
 	}()
 	l.now = time.Now()
 	f()

@@ -118,7 +118,7 @@ func (b *Bridge) submit(to *ring, job Job, p piece) {
 	}
 	to.submitted++
 	b.engine.transcoder.Convert(job, func(frames []byte) {
-		b.worker.do(func() { b.converted(to, p, frames) })
+		b.worker.send(func() { b.converted(to, p, frames) })
 	})
 }
 

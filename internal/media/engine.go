@@ -117,7 +117,7 @@ func Start(config Config) (*Engine, error) {
 func (e *Engine) Check(local netip.Addr) error {
 	s, err := e.workers[0].net.listen(netip.AddrPortFrom(local, 0), voiceClass)
 	if err == nil {
-		e.workers[0].do(func() { e.workers[0].net.drop(s) })
+		e.workers[0].send(func() { e.workers[0].net.drop(s) })
 	}
 	return err
 }
@@ -126,7 +126,7 @@ func (e *Engine) Check(local netip.Addr) error {
 func (e *Engine) Await() {
 	for _, w := range e.workers {
 		turned := make(chan struct{})
-		w.do(func() { close(turned) })
+		w.send(func() { close(turned) })
 		select {
 		case <-turned:
 		case <-w.done:
@@ -137,7 +137,7 @@ func (e *Engine) Await() {
 // Stop ends the workers and closes their sockets. Call it after the loop has stopped.
 func (e *Engine) Stop() {
 	for _, w := range e.workers {
-		w.do(func() { w.stopped = true })
+		w.send(func() { w.stopped = true })
 		<-w.done
 	}
 }

@@ -172,7 +172,7 @@ func (s *Stream) tapped(data []byte, now time.Time) {
 	}
 	if feed := s.tap; feed != nil {
 		own := bytes.Clone(data)
-		feed.bridge.worker.do(func() {
+		feed.bridge.worker.send(func() {
 			if !feed.gone {
 				feed.receiveRTP(own, time.Now())
 			}

@@ -38,6 +38,7 @@ type worker struct {
 	stopped        bool
 	spare          []func()
 	handle         func(datagram, time.Time) // receive, bound once
+	rouse          func()                    // wake, likewise
 	packet         rtp.Packet                // reused for each parse
 	out            []datagram
 	buffers        [sendBatch][maxDatagram]byte
@@ -54,19 +55,39 @@ type worker struct {
 
 func newWorker(e *Engine, net network) *worker {
 	w := &worker{engine: e, net: net, done: make(chan struct{}), out: make([]datagram, 0, sendBatch)}
-	w.handle = w.receive
+	w.handle, w.rouse = w.receive, w.wake
 	return w
 }
 
-// do runs a change on the worker.
+// do runs one of the loop's changes on the worker, which is woken once for all that a message causes.
 func (w *worker) do(change func()) {
+	if w.add(change) {
+		w.engine.loop.Defer(w.rouse)
+	}
+}
+
+// send is do for any other goroutine.
+func (w *worker) send(change func()) {
+	if w.add(change) {
+		w.wake()
+	}
+}
+
+// add reports whether the change is the first to wait, so that its caller must wake the worker.
+func (w *worker) add(change func()) bool {
 	w.changes.Lock()
 	defer w.changes.Unlock()
 	if w.changes.closed {
-		return
+		return false
 	}
 	w.changes.list = append(w.changes.list, change)
-	if !w.changes.waiting.Swap(true) {
+	return !w.changes.waiting.Swap(true)
+}
+
+func (w *worker) wake() {
+	w.changes.Lock()
+	defer w.changes.Unlock()
+	if w.changes.waiting.Load() && !w.changes.closed {
 		w.net.wake()
 	}
 }
