@@ -35,7 +35,7 @@ $(LINT):
 	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
-# About ten minutes, on loopback. It needs two idle processors.
+# About twelve minutes, on loopback. It needs two idle processors.
 bench: build
 	sh scripts/install-tools.sh peers
 	go build -o bin/tools/ ./internal/bench

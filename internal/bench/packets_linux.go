@@ -67,7 +67,12 @@ func ourCost(ctx context.Context, tick time.Duration, calls, listeners int, from
 	c := startOurs(ctx, fleet, from, false)
 	defer c.stop()
 	c.Register(ctx, 0, fleet.Users, load.Pace{Rate: 2000})
-	c.Dial(ctx, 0, calls, load.Pace{Rate: 500 / listeners * 2}, false)
+	for tries := 0; tries < 5; tries++ { // set up this fast on one processor, some may be told to come again
+		if c.Dial(ctx, 0, calls, load.Pace{Rate: 700 / listeners}, false); c.Take().Of(load.Setup).Failed == 0 {
+			break
+		}
+		pause(ctx, time.Second)
+	}
 	c.profiled(window, func() { cost = packetCost(ctx, c.server, c.Take) })
 	return cost
 }

@@ -45,9 +45,15 @@ type leg struct {
 	up       bool
 }
 
-// Dial starts talking calls in n groups from the first, and returns when each is whole or has failed.
+// Dial starts talking calls in those of n groups from the first that have none, and returns when each is whole or has failed.
 func (d *Driver) Dial(ctx context.Context, first, n int, pace Pace, emergency bool) {
-	d.each(ctx, n, pace, func(i int, done func()) { d.dial(d.groups[first+i], emergency, done) })
+	d.each(ctx, n, pace, func(i int, done func()) {
+		if g := d.groups[first+i]; g.call == nil {
+			d.dial(g, emergency, done)
+		} else {
+			done()
+		}
+	})
 }
 
 // Flash sets up n calls, in that many groups from the first in turn, and releases each after a silent hold.
