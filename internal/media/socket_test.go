@@ -15,6 +15,7 @@ import (
 
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/rate"
 )
 
 func listenAt(t testing.TB, host netip.Addr) (*net.UDPConn, netip.AddrPort) {
@@ -85,7 +86,7 @@ func packetPath(t testing.TB, listeners int) (onePacket func(), sent func() int)
 		binary.BigEndian.PutUint16(packet[2:], uint16(n))
 		binary.BigEndian.PutUint32(packet[4:], 480*n)
 		must(conn.WriteToUDPAddrPort(packet, to))
-		for talker.ring.head < 3*uint64(n) {
+		for r.worker.wakings = (rate.Bucket{}); talker.ring.head < 3*uint64(n); { // or it would wait for more to gather
 			r.worker.turn()
 		}
 	}, func() int { return int(r.counters.Values()["media_packets_sent"]) }
