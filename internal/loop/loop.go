@@ -17,7 +17,10 @@ const QueueLength = 16384
 // IdleLength bounds that of PostIdle.
 const IdleLength = 4096
 
-// A Loop runs functions one at a time. The Posts, Backlog, Do and Stop may be
+// timersInARow keeps thousands that fall due together from holding up the queues.
+const timersInARow = 64
+
+// A Loop runs functions one at a time. The Posts, Backlog, Do, Await and Stop may be
 // called from any goroutine; everything else only from a function that the
 // loop is running. Such a function must never block.
 type Loop struct {
@@ -101,9 +104,16 @@ func (l *Loop) Do(f func()) bool {
 		f()
 		return true
 	}
+	return l.do(l.normal, f)
+}
+
+// Await returns once the loop has taken a turn, or stopped. A backlog does not hold it up.
+func (l *Loop) Await() { l.do(l.urgent, func() {}) }
+
+func (l *Loop) do(queue chan func(), f func()) bool {
 	ran := make(chan struct{})
 	select {
-	case l.normal <- func() { defer close(ran); f() }:
+	case queue <- func() { defer close(ran); f() }:
 	case <-l.done:
 		return false
 	}
@@ -144,8 +154,8 @@ func (l *Loop) Advance(d time.Duration) {
 			(<-l.later)()
 		case len(l.idle) > 0:
 			(<-l.idle)()
-		case len(l.timers) > 0 && !l.timers[0].when.After(end):
-			l.now = l.timers[0].when
+		case len(l.timers) > 0 && !l.due().After(end):
+			l.now = l.due()
 			l.popTimer()()
 		default:
 			l.now = end
@@ -160,8 +170,8 @@ func (l *Loop) run() {
 	defer alarm.Stop()
 	var armed time.Time
 	for {
-		if len(l.timers) > 0 && !l.timers[0].when.Equal(armed) {
-			armed = l.timers[0].when
+		if len(l.timers) > 0 && !l.due().Equal(armed) {
+			armed = l.due()
 			alarm.Reset(time.Until(armed))
 		}
 		later, idle := l.later, l.idle
@@ -185,7 +195,7 @@ func (l *Loop) run() {
 			l.call(f)
 		case <-alarm.C:
 			armed = time.Time{}
-			for due := time.Now(); len(l.timers) > 0 && !l.timers[0].when.After(due); {
+			for n, now := 0, time.Now(); n < timersInARow && len(l.timers) > 0 && !l.due().After(now); n++ {
 				l.call(l.popTimer())
 			}
 		case <-l.quit:

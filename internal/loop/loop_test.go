@@ -2,9 +2,12 @@ package loop
 
 import (
 	"log/slog"
+	"math"
 	"slices"
 	"testing"
 	"time"
+
+	"pgregory.net/rapid"
 
 	"trunkgate/internal/counter"
 )
@@ -21,6 +24,43 @@ func TestTimersFireInOrderAtTheirOwnTime(t *testing.T) {
 	l.Advance(10 * time.Second)
 	if want := []time.Duration{time.Second, 2 * time.Second, 3 * time.Second}; !slices.Equal(fired, want) || l.Timers() != 1 {
 		t.Fatalf("fired at %v with %d left, want %v with 1 left", fired, l.Timers(), want)
+	}
+}
+
+func TestAnyTimersThatAreNotStoppedFireByTimeAndThenByAge(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		l := NewManual(time.Unix(0, 0))
+		delays := rapid.SliceOfN(rapid.IntRange(0, 40), 30, 300).Draw(t, "delays")
+		var timers []*Timer
+		var fired, want []int
+		for i, delay := range delays {
+			timers, want = append(timers, l.After(time.Duration(delay), func() { fired = append(fired, i) })), append(want, i)
+			if stopped := rapid.IntRange(0, 2*i).Draw(t, "stopped"); stopped <= i {
+				timers[stopped].Stop()
+				want = slices.DeleteFunc(want, func(n int) bool { return n == stopped })
+			}
+		}
+		l.After(math.MaxInt64, func() { t.Error("a timer for never has fired") })
+		slices.SortStableFunc(want, func(a, b int) int { return delays[a] - delays[b] })
+		if l.Advance(time.Hour); !slices.Equal(fired, want) {
+			t.Fatalf("fired %v, want %v", fired, want)
+		}
+	})
+}
+
+func TestTimersThatFallDueTogetherLetUrgentWorkThrough(t *testing.T) {
+	const timers = 10_000
+	l := Start(slog.New(slog.DiscardHandler), new(counter.Set))
+	defer l.Stop()
+	fired, seen := 0, make(chan int)
+	l.Do(func() {
+		l.After(0, func() { l.PostUrgent(func() { seen <- fired }) })
+		for range timers {
+			l.After(0, func() { fired++ })
+		}
+	})
+	if n := <-seen; n == timers {
+		t.Error("it waited for them all")
 	}
 }
 

@@ -1,25 +1,21 @@
 package loop
 
-import (
-	"container/heap"
-	"time"
-)
+import "time"
 
 // A Timer is a function waiting for its time. It belongs to its loop, so a
 // stopped timer never fires.
 type Timer struct {
-	loop   *Loop
-	when   time.Time
-	serial uint64 // orders timers that are due at the same time
-	index  int    // in the heap; -1 once fired or stopped
-	f      func()
+	loop  *Loop
+	index int // in the heap; -1 once fired or stopped
+	f     func()
 }
 
 // After runs f on the loop once d has passed.
 func (l *Loop) After(d time.Duration, f func()) *Timer {
+	const longest = 100 * 365 * 24 * time.Hour // so that the sum cannot overflow
 	l.serial++
-	t := &Timer{loop: l, when: l.now.Add(max(d, 0)), serial: l.serial, f: f}
-	heap.Push(&l.timers, t)
+	t := &Timer{loop: l, f: f}
+	l.timers.add(slot{l.now.Sub(l.began) + min(max(d, 0), longest), l.serial, t})
 	return t
 }
 
@@ -41,46 +37,17 @@ func (l *Loop) Timers() int { return len(l.timers) }
 // Stop cancels the timer. A nil, fired or stopped timer is left alone.
 func (t *Timer) Stop() {
 	if t != nil && t.index >= 0 {
-		heap.Remove(&t.loop.timers, t.index)
-		t.f = nil
+		t.loop.timers.remove(t.index)
+		t.index, t.f = -1, nil
 	}
 }
 
+// due returns when the first timer is. There must be one.
+func (l *Loop) due() time.Time { return l.began.Add(l.timers[0].when) }
+
 func (l *Loop) popTimer() func() {
-	t := l.timers[0]
+	t := l.timers[0].timer
 	f := t.f
 	t.Stop()
 	return f
-}
-
-type timerHeap []*Timer
-
-func (h *timerHeap) Len() int { return len(*h) }
-
-func (h *timerHeap) Less(i, j int) bool {
-	a, b := (*h)[i], (*h)[j]
-	if a.when.Equal(b.when) {
-		return a.serial < b.serial
-	}
-	return a.when.Before(b.when)
-}
-
-func (h *timerHeap) Swap(i, j int) {
-	s := *h
-	s[i], s[j] = s[j], s[i]
-	s[i].index, s[j].index = i, j
-}
-
-func (h *timerHeap) Push(x any) {
-	t := x.(*Timer)
-	t.index = len(*h)
-	*h = append(*h, t)
-}
-
-func (h *timerHeap) Pop() any {
-	last := len(*h) - 1
-	t := (*h)[last]
-	(*h)[last], t.index = nil, -1
-	*h = (*h)[:last]
-	return t
 }
