@@ -36,7 +36,8 @@ type cluster struct {
 	sequence uint64
 	drained  bool
 	stopping bool
-	fault    string // the latest reason why the service could not start
+	fault    string // the latest reason why the service could not start, or go on
+	faultAt  time.Time
 
 	role // the role goroutine's own
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 )
 
 var errSolo = errors.New("this box has no ha section")
@@ -26,6 +27,22 @@ func (n *Node) Switchover(ctx context.Context) error {
 		}
 		return c.handOver(to, handOverTime)
 	})
+}
+
+// Resign leaves the role to the other box, if that is ready for it. It is for a service
+// that hangs, and so waits for nothing. This box does not stand again until that has closed.
+func (n *Node) Resign(because string) {
+	c := n.cluster
+	if c == nil {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.claim != nil && c.claim.serving && c.successor() != nil {
+		c.log.Warn("giving up the active role", "because", because)
+		c.fault, c.faultAt = because, time.Now()
+		c.release()
+	}
 }
 
 // Takeover makes this box active on an operator's word that the other is off.

@@ -30,7 +30,6 @@ type role struct {
 	start    func(Tenure) (Service, error)
 	service  Service
 	tenure   *claim // the service's
-	faultAt  time.Time
 	fencedAt time.Time
 }
 

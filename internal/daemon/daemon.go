@@ -39,6 +39,7 @@ type Daemon struct {
 	counters counter.Set
 	started  time.Time
 	running  atomic.Bool
+	hung     atomic.Bool
 
 	// live is the configuration in force. reloading is held while that changes.
 	live                    atomic.Pointer[config.Config]

@@ -42,16 +42,18 @@ type service struct {
 	routes    http.Handler
 	listening map[string]netip.AddrPort
 
+	stopProbing       func()
 	stopping, closing sync.Once
 }
 
 func (d *Daemon) activate(tenure ha.Tenure) (ha.Service, error) {
-	s := &service{Daemon: d, gate: tenure.Gate, loop: loop.Start(d.log, &d.counters), listening: map[string]netip.AddrPort{}}
+	s := &service{Daemon: d, gate: tenure.Gate, loop: loop.Start(d.log, &d.counters), listening: map[string]netip.AddrPort{}, stopProbing: func() {}}
 	if err := s.start(tenure); err != nil {
 		s.Close()
 		return nil, err
 	}
 	s.routes = (&admin.API{Gateway: s.gateway, Loop: s.loop, DataDir: d.config.DataDir, Records: d.records, Trace: d.tracer}).Routes()
+	s.stopProbing = background(s.keepProbing)
 	d.service.Store(s)
 	s.loop.Post(s.tune) // a reload may have passed it by
 	d.log.Info("serving", "listening", s.listening)
@@ -226,5 +228,6 @@ func (s *service) Close() {
 		if s.gateway != nil {
 			s.gateway.Close()
 		}
+		s.stopProbing()
 	})
 }

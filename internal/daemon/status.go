@@ -22,16 +22,8 @@ func (d *Daemon) onService(f func(*service)) {
 	}
 }
 
-// Healthy hangs if the control loop or a media worker does.
-func (d *Daemon) Healthy() bool {
-	if s := d.service.Load(); s != nil && s.loop.Do(func() {}) {
-		s.media.Await()
-	}
-	return true
-}
-
 // ready does not depend on the cores: without them the box still serves terminals.
-func (d *Daemon) ready() bool { return d.running.Load() && d.node.Status().Ready }
+func (d *Daemon) ready() bool { return d.running.Load() && d.Healthy() && d.node.Status().Ready }
 
 func (d *Daemon) load() (l view.Load) {
 	l.Users, l.Groups = d.directory.Size()
