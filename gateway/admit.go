@@ -54,7 +54,10 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 	case c == nil && !a.Emergency && (len(g.calls) >= maxCalls || g.Congested()):
 		return nil, CauseCongestion
 	case c == nil:
-		c = g.newCall(a.Group, a.Caller, a.Traits, a.Priority)
+		if c = g.newCall(a.Group, a.Caller, a.Traits, a.Priority); !a.Emergency && g.config.Media.TranscoderCongested() && c.wouldConvert(a) {
+			g.callsShed.Inc()
+			return nil, CauseCongestion
+		}
 	case c.Encrypted != a.Encrypted:
 		return nil, CauseCallType
 	case c.Established && len(c.usable(a.Codecs)) == 0:

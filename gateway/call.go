@@ -122,6 +122,7 @@ func (c *call) establish(codec media.Codec) {
 	if !c.Established {
 		c.Codec, c.Established = codec, true
 		c.bridge.SetCodec(codec, c.Encrypted)
+		c.bridge.SetUrgent(c.Emergency)
 		c.changed()
 		c.Floor.InactiveAt = c.g.loop.Now().Add(c.Floor.Timers.Inactivity)
 	}

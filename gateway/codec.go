@@ -52,6 +52,25 @@ func (c *call) suit(offered []media.Codec, home GroupHome) (media.Codec, bool) {
 	return c.best(offered), false
 }
 
+// wouldConvert foresees whether a new call will be transcoded. It takes each party to accept what it is offered first.
+func (c *call) wouldConvert(first Arrival) bool {
+	g, codec := c.g, c.best(first.Codecs)
+	if c.home != nil && c.home != first.Home {
+		codec, _ = c.suit(first.Codecs, c.home)
+	}
+	needs := func(theirs []media.Codec) bool {
+		return !slices.Contains(theirs, codec) && slices.ContainsFunc(theirs, func(other media.Codec) bool { return c.converts(codec, other) })
+	}
+	systems := []GroupHome{c.home, g.followerOf(c.Group)}
+	if g.partners != nil {
+		for _, guest := range g.partners.Guests(c.Group, false) {
+			systems = append(systems, g.partners.Peer(guest.Peer))
+		}
+	}
+	return slices.ContainsFunc(systems, func(s GroupHome) bool { return s != nil && s.Reachable() && needs(s.Codecs()) }) ||
+		needs([]media.Codec{media.NVOC, media.NVOCFEC, media.PCMA}) && slices.ContainsFunc(g.Directory.Members(c.Group.GDN), func(mdn string) bool { return g.registrations[mdn] != nil })
+}
+
 // Offer returns those of the codecs that the leg can have, best first, and
 // gives it the first for now. With none, it raises the alarm.
 func (l *Leg) Offer(codecs []media.Codec) ([]media.Codec, error) {

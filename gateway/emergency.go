@@ -33,6 +33,7 @@ func (c *call) raisePeril(by Party) {
 }
 
 func (c *call) regrade() {
+	c.bridge.SetUrgent(c.Emergency)
 	c.changed()
 	for _, l := range c.legs {
 		l.wantBearer()

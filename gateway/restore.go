@@ -109,6 +109,7 @@ func (g *Gateway) restoreCall(state Call, legs []LegState, register func(mdn str
 	}
 	g.calls[c.key()], g.lastCall = c, max(g.lastCall, c.ID)
 	c.bridge.SetCodec(c.Codec, c.Encrypted)
+	c.bridge.SetUrgent(c.Emergency)
 	slices.SortFunc(legs, func(a, b LegState) int { return cmp.Compare(a.ID, b.ID) })
 	for _, stored := range legs {
 		l := &Leg{LegState: stored, call: c}

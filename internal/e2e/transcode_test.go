@@ -11,10 +11,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
 
+	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/amr"
 	"trunkgate/internal/mcsdp"
@@ -232,5 +234,46 @@ func TestKillingOrFreezingTheCodecWorkerDropsNoCall(t *testing.T) {
 		check(s.take(remote).Talk(s.ctx, s.wideband(100*ms)))
 		must(calls[0].Hear(s.ctx, 5*160))
 		equal(s.status().Legs, 3)
+	})
+}
+
+func TestAFullCodecWorkerRefusesOnlyWhatNeedsItAndServesEmergenciesFirst(t *testing.T) {
+	const crowd = 4
+	needCodecs(t)
+	slow := filepath.Join(t.TempDir(), "slow.so")
+	output(".", "gcc", "-shared", "-fPIC", "-I../../cmd/trunkgate-codec/plugin", "-o", slow, "testdata/slow_vocoder.c")
+	runMCBinary(t, setup{transcoding: fmt.Sprintf("workers: 1, vocoder: %q, lab_stand_in: true", slow), core: "codecs: [NVOC]"}, func(_ *box, s *mcSite) {
+		groupOf := func(n int) string { return fmt.Sprint(32820901 + n) }
+		alone := func(n int, options ...option) *sim.Terminal {
+			s.addGroup(groupOf(n))
+			s.provision(n)
+			s.setUser(n, gateway.UserEdit{Groups: &[]string{groupOf(n)}})
+			t := s.handset(n, options...)
+			must(t.Register(s.ctx))
+			return t
+		}
+		var calls []*sim.Call
+		for n := range crowd {
+			calls = append(calls, s.call(groupOf(n), sim.CallOptions{Talk: true}, alone(n, withPCMA))...)
+		}
+		late, native := s.terminal(crowd, withPCMA), alone(crowd+1)
+		ctx, stop := context.WithCancel(s.ctx)
+		var talking sync.WaitGroup
+		defer talking.Wait()
+		defer stop()
+		words := s.aLaw(28 * time.Second)
+		for _, c := range calls {
+			talking.Go(func() { _, _ = c.Talk(ctx, words) })
+		}
+		s.eventually("the worker to fall behind", func(st admin.Status) bool { return st.Counters["media_dropped_not_transcoded"] > 50 })
+
+		equal(refusal(late.Call(s.ctx, shared, sim.CallOptions{})).Status, 503)
+		equal(s.status().Counters["calls_dropped_overload"], 1)
+		s.call(groupOf(crowd+1), sim.CallOptions{}, native)
+		check(s.call(local, sim.CallOptions{}, late)[0].Release(s.ctx))
+
+		plea := s.call(shared, sim.CallOptions{Talk: true, Emergency: true}, late)[0]
+		must(plea.Talk(s.ctx, s.aLaw(600*ms)))
+		equal(len(must(s.radios().Hear(s.ctx, 30*6)).Frames()), 30*6)
 	})
 }

@@ -20,6 +20,7 @@ type Bridge struct {
 	worker *worker
 
 	firstHeard, lastHeard atomic.Int64 // since the engine's epoch
+	urgent                atomic.Bool
 
 	// The rest is the worker's.
 	codec   Codec
@@ -30,10 +31,11 @@ type Bridge struct {
 	streams []*Stream
 	talker  *Stream
 	source  uint32 // who is talking behind a trunk; 0 for anyone
-	order   reorder
 	budget  rate.Bucket
 	tailAt  time.Time // when to send unfilled packets; zero if there are none
 	listed  bool      // among the worker's unsettled bridges
+	turns   bool      // a ring may have some waiting
+	order   reorder
 }
 
 // NewBridge returns an empty bridge. It needs no closing once its streams are closed.
@@ -167,10 +169,12 @@ func (b *Bridge) settle(now time.Time) bool {
 	if !b.tailAt.IsZero() && !now.Before(b.tailAt) {
 		b.deliver(true)
 	}
-	settled := b.order.held == 0 && b.tailAt.IsZero()
-	for _, r := range b.rings {
-		r.takeTurns(func(t turn) bool { return !now.Before(t.deadline) })
-		settled = settled && len(r.waiting) == 0
+	if b.turns {
+		b.turns = false
+		for _, r := range b.rings {
+			r.takeTurns(func(t turn) bool { return !now.Before(t.deadline) })
+			b.turns = b.turns || len(r.waiting) > 0
+		}
 	}
-	return settled
+	return b.order.held == 0 && b.tailAt.IsZero() && !b.turns
 }

@@ -17,8 +17,10 @@ const (
 type Transcoder interface {
 	Knows(Codec) bool
 	// Convert never blocks. It calls done once, with nil if it has failed. Those
-	// jobs of a lane that succeed are done in order.
+	// jobs of a lane that succeed are done in order, but for urgent ones going first.
 	Convert(job Job, done func(frames []byte))
+	// Congested reports whether it has too little time to spare for more calls.
+	Congested() bool
 }
 
 // A Job is the next part of one burst.
@@ -29,6 +31,7 @@ type Job struct {
 	Missing     time.Duration // before the frames, to be concealed
 	Frames      []byte        // AMR's are in the storage format
 	Last        bool
+	Urgent      bool // alike in all of a burst
 }
 
 // Converts reports whether a listener with one codec can hear a talker with the
@@ -36,6 +39,12 @@ type Job struct {
 func (e *Engine) Converts(a, b Codec) bool {
 	return a == b || e.transcoder != nil && e.transcoder.Knows(a) && e.transcoder.Knows(b)
 }
+
+// TranscoderCongested reports whether one more transcoded call would harm the others.
+func (e *Engine) TranscoderCongested() bool { return e.transcoder != nil && e.transcoder.Congested() }
+
+// SetUrgent says whether the bridge's next bursts are transcoded ahead of others.
+func (b *Bridge) SetUrgent(urgent bool) { b.urgent.Store(urgent) }
 
 // conversion is how a ring follows a talker who uses another. That happens once
 // for each ring, however many listen to it.
@@ -79,7 +88,7 @@ func (b *Bridge) convert(to *ring) {
 		// A mode-set that we cannot honour is better ignored than left silent.
 		t := b.engine.transcoder
 		if from.codec != to.codec || !to.modes.covers(from.modes) && t != nil && t.Knows(to.codec) {
-			to.job = Job{Lane: b.id, Burst: b.engine.bursts.Add(1), From: from.codec, To: to.codec, Mode: to.modes.best(to.codec)}
+			to.job = Job{Lane: b.id, Burst: b.engine.bursts.Add(1), From: from.codec, To: to.codec, Mode: to.modes.best(to.codec), Urgent: b.urgent.Load()}
 		}
 	}
 	for to.cursor < from.head {
@@ -163,6 +172,7 @@ func (s *Stream) inTurn(send func()) {
 			return
 		}
 		r.waiting = append(r.waiting, turn{r.submitted, time.Now().Add(turnWait), send})
+		s.bridge.turns = true
 		s.bridge.watch()
 	})
 }

@@ -13,6 +13,8 @@ type slowCoder struct {
 	done []func([]byte)
 }
 
+func (*slowCoder) Congested() bool { return false }
+
 func (*slowCoder) Knows(Codec) bool { return true }
 
 func (c *slowCoder) Convert(job Job, done func([]byte)) {

@@ -20,6 +20,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -140,6 +141,11 @@ func (e *Engine) Stop() {
 		w.send(func() { w.stopped = true })
 		<-w.done
 	}
+}
+
+// Congested reports whether a worker has lately had too little time to spare for more calls.
+func (e *Engine) Congested() bool {
+	return slices.ContainsFunc(e.workers, func(w *worker) bool { return w.gauge.Congested(time.Now()) })
 }
 
 // Fullest returns the largest share of the port range that is in use on one address.

@@ -22,8 +22,11 @@ var controlLimit = rate.Limit{Every: 10 * time.Millisecond, Burst: 200}
 
 // inbound is the worker's state for what a stream receives.
 type inbound struct {
-	controlBudget rate.Bucket
+	draining bool
+	drainTo  uint16
+
 	stray         stray
+	controlBudget rate.Bucket
 	parked        []parked
 	early         []early
 
@@ -31,9 +34,6 @@ type inbound struct {
 	signalled      bool
 	signalSSRC     uint32
 	signalSequence uint16
-
-	draining bool
-	drainTo  uint16
 }
 
 // stray follows a run of voice packets that have no floor.

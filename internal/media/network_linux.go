@@ -103,9 +103,7 @@ func (n *batchNetwork) wait(timeout time.Duration, handle func(datagram, time.Ti
 }
 
 func (n *batchNetwork) rest(d time.Duration) {
-
 	_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(n.waker), Events: unix.POLLIN}}, new(unix.NsecToTimespec(int64(d))), nil)
-
 }
 
 func (n *batchNetwork) send(batch []datagram) (failed int) {

@@ -48,7 +48,7 @@ func (b *Bridge) push(p *packet, now time.Time) {
 		o.synced, o.ssrc, o.next, ahead = true, p.ssrc, p.sequence, 0
 	}
 	switch slot := &o.slots[p.sequence%reorderDepth]; {
-	case ahead < 0 || slot.full:
+	case ahead < 0 || o.held > 0 && slot.full:
 		b.engine.late.Inc()
 	case ahead > 0:
 		slot.full = true
@@ -60,7 +60,7 @@ func (b *Bridge) push(p *packet, now time.Time) {
 	default:
 		b.accept(p, now)
 		o.next++
-		for o.slots[o.next%reorderDepth].full {
+		for o.held > 0 && o.slots[o.next%reorderDepth].full {
 			b.advance(now)
 		}
 		b.talker.checkDrained()

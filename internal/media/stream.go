@@ -55,14 +55,14 @@ type StreamConfig struct {
 	// Announces marks a trunk, whose voice may come before its floor does. That
 	// voice is parked for a moment instead of being dropped.
 	Announces bool
-	// Inspect, if set, reads a trunk's header extension and names the talker.
-	// It runs on the worker for each packet, so it must not allocate.
-	Inspect func(*rtp.Packet) (kind Kind, source uint32)
-	Relay   Relay
 	// Feed marks a stream without ports. It gets its voice from a Tap, and hears nothing.
 	Feed bool
 	// Leg names the stream in traces.
 	Leg *tap.Leg
+	// Inspect, if set, reads a trunk's header extension and names the talker.
+	// It runs on the worker for each packet, so it must not allocate.
+	Inspect func(*rtp.Packet) (kind Kind, source uint32)
+	Relay   Relay
 }
 
 // Peer is the far end of a stream, as signalled.
@@ -87,12 +87,26 @@ type State struct {
 	Latched [2]netip.AddrPort `json:"latched"` // voice and control
 }
 
-// A Stream is the media of one leg.
+// A Stream is the media of one leg. A busy worker finds none of it in the cache,
+// so what each packet touches is kept together: from the end of config to the start of inbound.
 type Stream struct {
 	config StreamConfig
 	bridge *Bridge
 	pair   *pair
 	ssrc   uint32
+
+	received, sent atomic.Uint64 // packets of media
+
+	// The worker's.
+	ring *ring
+	outbound
+	peer Peer
+	ends [2]end
+	inbound
+	codec    Codec // empty for the bridge's
+	gone     bool
+	reported [2]netip.AddrPort // the latches as the control loop knows them
+	relaying
 
 	// The control loop's.
 	state      State
@@ -100,19 +114,6 @@ type Stream struct {
 	latchTimer *loop.Timer
 	drainTimer *loop.Timer
 	afterDrain func()
-
-	received, sent atomic.Uint64 // packets of media
-
-	// The worker's.
-	codec    Codec // empty for the bridge's
-	ring     *ring
-	gone     bool
-	peer     Peer
-	ends     [2]end
-	reported [2]netip.AddrPort // the latches as the control loop knows them
-	inbound
-	outbound
-	relaying
 }
 
 // Open adds a stream to the bridge. It sends nothing before Start.

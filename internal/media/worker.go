@@ -50,7 +50,7 @@ type worker struct {
 	woke    time.Time
 	wakings rate.Bucket
 	streams int
-	gauge   gauge
+	gauge   rate.Gauge
 }
 
 func newWorker(e *Engine, net network) *worker {
@@ -120,7 +120,7 @@ func (w *worker) turn() {
 		w.engine.received.Add(w.read)
 		w.engine.forwardTimes.Observe(took, w.read)
 		w.read = 0
-		w.gauge.worked(w.engine.epoch, w.woke, took, w.streams)
+		w.gauge.Worked(w.woke, took, w.streams)
 		if !more && took < wakeLimit.Every && !w.wakings.Take(wakeLimit, 1, w.woke) {
 			w.net.rest(wakeLimit.Every - took)
 		}

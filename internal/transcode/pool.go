@@ -68,7 +68,7 @@ func Start(settings Settings, log *slog.Logger, counters *counter.Set) *Pool {
 	}
 	var tried sync.WaitGroup
 	for range settings.Workers {
-		w := &process{pool: p, jobs: make(chan task, maxWaiting)}
+		w := &process{pool: p, jobs: make(chan task, maxWaiting), urgent: make(chan task, maxWaiting)}
 		p.processes = append(p.processes, w)
 		tried.Add(1)
 		p.running.Go(func() { w.supervise(ctx, sync.OnceFunc(tried.Done)) })
@@ -91,11 +91,21 @@ func (p *Pool) Knows(codec media.Codec) bool { return slices.Contains(p.Codecs()
 
 // Convert is part of media.Transcoder.
 func (p *Pool) Convert(job media.Job, done func([]byte)) {
+	w := p.processes[job.Lane%uint64(len(p.processes))]
+	queue := w.jobs
+	if job.Urgent {
+		queue = w.urgent
+	}
 	select {
-	case p.processes[job.Lane%uint64(len(p.processes))].jobs <- task{job, done, time.Now()}:
+	case queue <- task{job, done, time.Now()}:
 	default:
 		done(nil)
 	}
+}
+
+// Congested is part of media.Transcoder.
+func (p *Pool) Congested() bool {
+	return slices.ContainsFunc(p.processes, func(w *process) bool { return w.gauge.Congested(time.Now()) })
 }
 
 // A Fault is why some voice cannot be transcoded.

@@ -15,6 +15,7 @@ import (
 
 	"trunkgate/internal/host"
 	"trunkgate/internal/media"
+	"trunkgate/internal/rate"
 )
 
 const (
@@ -22,8 +23,8 @@ const (
 	// later than that is of no use.
 	maxWaiting = 4096
 	maxAge     = 400 * time.Millisecond
-	// maxInFlight bounds those that the worker has, and so what a crash loses.
-	maxInFlight = 64
+	// maxInFlight bounds those that the worker has: what a crash loses, and what an urgent one waits behind.
+	maxInFlight = 16
 
 	helloTime = 5 * time.Second
 	hangTime  = time.Second
@@ -39,10 +40,11 @@ type task struct {
 
 // A process is one worker, and its successors.
 type process struct {
-	pool    *Pool
-	jobs    chan task
-	fault   atomic.Pointer[Fault]
-	started atomic.Int64
+	pool         *Pool
+	jobs, urgent chan task
+	gauge        rate.Gauge
+	fault        atomic.Pointer[Fault]
+	started      atomic.Int64
 }
 
 func (w *process) supervise(ctx context.Context, tried func()) {
@@ -69,6 +71,8 @@ func (w *process) refuse(ctx context.Context, until <-chan time.Time) {
 	for {
 		select {
 		case t := <-w.jobs:
+			t.done(nil)
+		case t := <-w.urgent:
 			t.done(nil)
 		case <-until:
 			return
@@ -118,11 +122,13 @@ func (w *process) run(ctx context.Context, ready func()) error {
 		for t := range flying {
 			var frames []byte
 			if err == nil {
-				_ = results.SetReadDeadline(time.Now().Add(hangTime))
+				began := time.Now()
+				_ = results.SetReadDeadline(began.Add(hangTime))
 				if frames, err = ReadRecord(reader); err != nil {
 					frames = nil
 					kill()
 				}
+				w.gauge.Worked(began, time.Since(began), 0)
 			}
 			t.done(frames)
 		}
@@ -159,17 +165,23 @@ func (w *process) write(ctx context.Context, pipe *os.File, flying chan<- task) 
 	defer close(flying)
 	var record []byte
 	for {
+		jobs := w.jobs
+		if len(w.urgent) > 0 {
+			jobs = nil
+		}
+		var t task
 		select {
-		case t := <-w.jobs:
-			if time.Since(t.at) > maxAge && !t.job.Last {
-				t.done(nil)
-				continue
-			}
-			flying <- t
-			record = AppendRecord(record[:0], encodeJob(t.job))
-			_, _ = pipe.Write(record) // the reader finds out
+		case t = <-w.urgent:
+		case t = <-jobs:
 		case <-ctx.Done():
 			return
 		}
+		if time.Since(t.at) > maxAge && !t.job.Last {
+			t.done(nil)
+			continue
+		}
+		flying <- t
+		record = AppendRecord(record[:0], encodeJob(t.job))
+		_, _ = pipe.Write(record) // the reader finds out
 	}
 }

@@ -1,4 +1,4 @@
-package media
+package rate
 
 import (
 	"testing"
@@ -18,19 +18,17 @@ func TestCongestionIsLastingWorkOrWorkThatIsOnItsWay(t *testing.T) {
 		"growing":               {700 * us, 0, 1, true},
 		"growing from a little": {100 * us, 0, 100, false},
 	} {
-		e := newRig(NVOC, false).engine
-		g, now := &e.workers[0].gauge, e.epoch
-		g.streams = [3]int{1000, 1000, 1000}
+		g, now := Gauge{streams: [3]int{1000, 1000, 1000}}, time.Now()
 		for turn := range 1000 {
 			took := c.each
 			if turn == 500 {
 				took += c.stall
 			}
-			g.worked(e.epoch, now, took, 1000+turn*c.added)
+			g.Worked(now, took, 1000+turn*c.added)
 			now = now.Add(max(took, time.Millisecond))
 		}
-		if e.Congested() != c.want {
-			t.Errorf("%s: congested is not %v", name, c.want)
+		if g.Congested(now) != c.want || g.Congested(now.Add(time.Second)) {
+			t.Errorf("%s: congested is not %v, or does not pass", name, c.want)
 		}
 	}
 }
