@@ -70,7 +70,7 @@ func (l *Leg) Calm(by Party, emergency bool) Cause {
 		return CauseNotPermitted
 	}
 	c.WasEmergency = c.WasEmergency || c.Emergency
-	c.Emergency, c.Peril, c.Priority = false, false, defaultPriority
+	c.Emergency, c.Peril, c.Priority = false, false, floor.Ordinary
 	for _, other := range c.legs {
 		other.Declarer, other.Imperilled = "", ""
 		other.changed()

@@ -11,9 +11,6 @@ import (
 	"trunkgate/internal/floor"
 )
 
-// defaultPriority is that of ordinary voice in the low-altitude standard's annex A.
-const defaultPriority = 8
-
 // A UserEdit names the fields to set. The others keep their value, or their default.
 type UserEdit struct {
 	ISI      *int64    `json:"isi,omitempty"`
@@ -34,7 +31,7 @@ func (d *Directory) AddUser(ctx context.Context, mdn string, e UserEdit) (User, 
 }
 
 func (d *Directory) planNewUser(mdn string, e UserEdit) (User, []Change, error) {
-	u := User{MDN: mdn, Priority: defaultPriority}
+	u := User{MDN: mdn, Priority: floor.Ordinary}
 	if err := d.checkNewNumber("mdn", mdn); err != nil {
 		return u, nil, err
 	}

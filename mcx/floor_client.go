@@ -1,24 +1,16 @@
 package mcx
 
 import (
-	"maps"
 	"slices"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/floor"
-	"trunkgate/internal/loop"
+	"trunkgate/internal/resend"
 	"trunkgate/mcx/mcpt"
 )
 
 // floorTries is C100 and C101, with one more. They are spaced by half of SIP's T1.
 const floorTries = 4
-
-// A repeat is a request or a release that the home has not answered. Each
-// talker has at most one, so a new one replaces what it contradicts.
-type repeat struct {
-	release bool
-	timer   *loop.Timer
-}
 
 // ask speaks to the home. The dialog's own user needs no introduction. Each other
 // has its ID, and Track Info with its address as the reference (TS 24.380 6.5.4).
@@ -40,33 +32,15 @@ func (l *voiceLeg) ask(a floor.Action) {
 		m = m.WithText(mcpt.UserID, uri).WithTrack(mcpt.Track{Queueing: a.MayQueue, Kind: "unknown", References: []uint32{a.Address}})
 	}
 	m = m.WithNumber(mcpt.Indicator, l.indicator())
-	l.stopRepeats(func(talker uint32, _ *repeat) bool { return talker == a.Address })
-	r, left := &repeat{release: a.Kind == floor.GiveUp}, floorTries
-	l.repeats[a.Address] = r
-	var again func()
-	again = func() {
-		if left--; left >= 0 {
-			l.sendFloor(m)
-			r.timer = l.peer.loop.After(l.peer.config.T1/2, again)
-			return
-		}
-		if delete(l.repeats, a.Address); !r.release { // it may have been granted all the same
+	l.repeats.Start(l.peer.loop, &resend.Message{
+		Talker: a.Address, Release: a.Kind == floor.GiveUp, Tries: floorTries, Every: l.peer.config.T1 / 2,
+		Send: func() { l.sendFloor(m) },
+		Unanswered: func() { // it may have been granted all the same
 			l.peer.floorTimeouts.Inc()
 			l.peer.probeNow()
 			l.ask(floor.Action{Kind: floor.GiveUp, Claim: a.Claim})
 			l.leg.HomeDenied(a.Address, floor.HomeFailed)
-		}
-	}
-	again()
-}
-
-func (l *voiceLeg) stopRepeats(match func(talker uint32, r *repeat) bool) {
-	maps.DeleteFunc(l.repeats, func(talker uint32, r *repeat) bool {
-		stop := match(talker, r)
-		if stop {
-			r.timer.Stop()
-		}
-		return stop
+		},
 	})
 }
 
@@ -97,18 +71,18 @@ func (l *voiceLeg) addressee(m mcpt.Message) uint32 {
 func (l *voiceLeg) fromServer(m mcpt.Message) bool {
 	to := l.addressee(m)
 	cause, _ := m.Number(mcpt.RejectCause)
-	answered := func(talker uint32, r *repeat) bool { return talker == to && !r.release }
-	releasing := l.repeats[to] != nil && l.repeats[to].release
+	answered := func(talker uint32, release bool) bool { return talker == to && !release }
+	releasing := l.repeats.Releasing(to)
 	switch m.Type {
 	case mcpt.Granted:
-		if l.stopRepeats(answered); !releasing {
+		if l.repeats.Stop(answered); !releasing {
 			l.leg.HomeGranted(to)
 		}
 	case mcpt.Deny:
-		l.stopRepeats(answered)
+		l.repeats.Stop(answered)
 		l.leg.HomeDenied(to, reasonFor(denials, cause, floor.Busy))
 	case mcpt.QueuePositionInfo:
-		l.stopRepeats(answered)
+		l.repeats.Stop(answered)
 		if place, _ := m.Octet(mcpt.QueueInfo); place == notQueued {
 			l.leg.HomeDenied(to, floor.HomeFailed)
 		} else {
@@ -119,10 +93,10 @@ func (l *voiceLeg) fromServer(m mcpt.Message) bool {
 	case mcpt.Taken:
 		l.taken(gateway.CanonicalURI(m.Text(mcpt.Talker)))
 	case mcpt.Idle:
-		l.stopRepeats(func(_ uint32, r *repeat) bool { return r.release })
+		l.repeats.Stop(resend.Releases)
 		l.leg.HomeIdle()
 	case mcpt.Ack:
-		l.stopRepeats(func(talker uint32, r *repeat) bool { return r.release && talker == to && m.Acknowledges(mcpt.Release) })
+		l.repeats.Stop(func(talker uint32, release bool) bool { return release && talker == to && m.Acknowledges(mcpt.Release) })
 	default:
 		return false
 	}
@@ -132,11 +106,11 @@ func (l *voiceLeg) fromServer(m mcpt.Message) bool {
 func (l *voiceLeg) taken(uri string) {
 	call := l.leg.Call()
 	who := l.peer.shownAs(uri, call.Group)
-	if r := l.repeats[who.Address]; r != nil && r.release { // it names a talker who has just let go
+	if l.repeats.Releasing(who.Address) { // it names a talker who has just let go
 		return
 	}
-	l.stopRepeats(func(talker uint32, _ *repeat) bool { return talker == who.Address })
-	priority := defaultPriority
+	l.repeats.Stop(func(talker uint32, _ bool) bool { return talker == who.Address })
+	priority := floor.Ordinary
 	if call.Emergency && who.URI == call.Caller.URI {
 		priority = floor.Emergency
 	}

@@ -67,7 +67,7 @@ func (l *voiceLeg) Unexpected(uint32) {
 	if call := l.leg.Call(); !l.AtHome {
 		l.leg.StrayVoice()
 	} else if call.Floor.Burst == nil {
-		l.leg.HomeTaken(gateway.Party{Number: call.Group.GDN}, defaultPriority)
+		l.leg.HomeTaken(gateway.Party{Number: call.Group.GDN}, floor.Ordinary)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/floor"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
@@ -247,7 +248,7 @@ func (t *transit) end(ending gateway.Ending) {
 
 func (t *transit) shown() gateway.Call {
 	a := t.adapter
-	call := gateway.Call{ID: t.ID, Kind: t.Kind, Caller: a.partyAt(t.Sides[0].User), Started: t.Started, Established: t.Up, Priority: defaultPriority}
+	call := gateway.Call{ID: t.ID, Kind: t.Kind, Caller: a.partyAt(t.Sides[0].User), Started: t.Started, Established: t.Up, Priority: floor.Ordinary}
 	if call.Group.GDN, call.Emergency = t.Group, t.Emergency; t.Group == "" {
 		call.Target = a.partyAt(t.Sides[1].User)
 	}

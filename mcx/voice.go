@@ -9,11 +9,9 @@ import (
 	"trunkgate/internal/loop"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcsdp"
+	"trunkgate/internal/resend"
 	"trunkgate/internal/sipstack"
 )
-
-// defaultPriority is that of ordinary voice in the low-altitude standard's annex A.
-const defaultPriority = 8
 
 // A voiceLeg is an MCPTT dialog in a group's call: a guest's, where we are the
 // controlling function, or the one toward the group's home, where we are participating.
@@ -35,13 +33,13 @@ type voiceLeg struct {
 	joining    bool
 	muted      bool
 	retyped    bool
-	repeats    map[uint32]*repeat // by talker
+	repeats    resend.Set
 	stall      *loop.Timer
 	regrading  *loop.Timer
 }
 
 func (p *peer) newVoiceLeg(user, group string, atHome bool) *voiceLeg {
-	l := &voiceLeg{User: user, Group: group, AtHome: atHome, repeats: map[uint32]*repeat{}}
+	l := &voiceLeg{User: user, Group: group, AtHome: atHome}
 	l.peer = p
 	return l
 }
@@ -119,7 +117,7 @@ func (l *voiceLeg) close() {
 	l.timer.Stop()
 	l.stall.Stop()
 	l.regrading.Stop()
-	l.stopRepeats(func(uint32, *repeat) bool { return true })
+	l.repeats.Stop(resend.All)
 	for _, e := range l.Echoes {
 		e.hangUp(gateway.CauseNormal, false)
 	}
@@ -143,7 +141,7 @@ func (l *voiceLeg) State() json.RawMessage {
 
 // Resume is part of gateway.Partners.
 func (a *Adapter) Resume(leg *gateway.Leg, state json.RawMessage) error {
-	l := &voiceLeg{leg: leg, repeats: map[uint32]*repeat{}}
+	l := &voiceLeg{leg: leg}
 	if err := json.Unmarshal(state, l); err != nil || !l.resume(a, l, leg.Phase == gateway.LegUp) {
 		return err
 	}

@@ -22,7 +22,7 @@ func priorityIn(m sip.Message) int {
 			return int(n)
 		}
 	}
-	return defaultPriority
+	return floor.Ordinary
 }
 
 func withPriority(content sipstack.Content, priority int) sipstack.Content {

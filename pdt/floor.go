@@ -1,23 +1,14 @@
 package pdt
 
 import (
-	"maps"
-
 	"github.com/pion/rtp"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/annexc"
 	"trunkgate/internal/floor"
-	"trunkgate/internal/loop"
 	"trunkgate/internal/profile"
+	"trunkgate/internal/resend"
 )
-
-// A repeat is a request or a release that the core has not answered. Each
-// talker has at most one, so a new one replaces what it contradicts.
-type repeat struct {
-	release bool
-	timer   *loop.Timer
-}
 
 func (l *leg) Floor(a floor.Action) {
 	ops, call := l.core.profile.Operations, l.leg.Call()
@@ -36,42 +27,22 @@ func (l *leg) Floor(a floor.Action) {
 }
 
 func (l *leg) send(f profile.Floor) {
-	p := l.core.profile
-	l.stopRepeats(func(talker uint32, _ *repeat) bool { return talker == f.Talker })
-	r := &repeat{release: f.Operation == p.Operations.Release}
-	l.repeats[f.Talker] = r
-	extension, left := l.extension.EncodeFloor(f), 1+p.FloorRepeats
-	var again func()
-	again = func() {
-		if left--; left >= 0 {
-			l.leg.Stream().SendSignal(extension)
-			r.timer = l.core.config.Loop.After(p.FloorRepeat, again)
-			return
-		}
-		if delete(l.repeats, f.Talker); !r.release {
-			// The request may have been granted all the same.
+	p, extension := l.core.profile, l.extension.EncodeFloor(f)
+	l.repeats.Start(l.core.config.Loop, &resend.Message{
+		Talker: f.Talker, Release: f.Operation == p.Operations.Release, Tries: 1 + p.FloorRepeats, Every: p.FloorRepeat,
+		Send: func() { l.leg.Stream().SendSignal(extension) },
+		Unanswered: func() { // it may have been granted all the same
 			l.core.floorTimeouts.Inc()
 			l.core.probeNow()
 			l.Floor(floor.Action{Kind: floor.GiveUp, Claim: floor.Claim{Talker: floor.Talker{Address: f.Talker}}})
 			l.leg.HomeDenied(f.Talker, floor.HomeFailed)
-		}
-	}
-	again()
-}
-
-func (l *leg) stopRepeats(match func(talker uint32, r *repeat) bool) {
-	maps.DeleteFunc(l.repeats, func(talker uint32, r *repeat) bool {
-		stop := match(talker, r)
-		if stop {
-			r.timer.Stop()
-		}
-		return stop
+		},
 	})
 }
 
 // heardOf stops what is answered by the news that this talker has the floor.
 func (l *leg) heardOf(holder uint32) {
-	l.stopRepeats(func(talker uint32, r *repeat) bool { return r.release != (talker == holder) })
+	l.repeats.Stop(func(talker uint32, release bool) bool { return release != (talker == holder) })
 }
 
 // Control takes a floor message from the core.
@@ -89,12 +60,12 @@ func (l *leg) Control(data []byte) {
 		l.heardOf(f.Talker)
 		l.leg.HomeGranted(f.Talker)
 	case ops.Deny:
-		l.stopRepeats(func(talker uint32, r *repeat) bool { return talker == f.Talker && !r.release })
+		l.repeats.Stop(func(talker uint32, release bool) bool { return talker == f.Talker && !release })
 		l.leg.HomeDenied(f.Talker, l.denial(f.Cause))
 	case ops.Taken:
 		l.taken(f.Talker, int(f.Priority))
 	case ops.Idle:
-		l.stopRepeats(func(_ uint32, r *repeat) bool { return r.release })
+		l.repeats.Stop(resend.Releases)
 		l.leg.HomeIdle()
 	case ops.Revoke:
 		l.leg.HomeRevoked(f.Talker, revocation(f.Cause))
@@ -112,7 +83,7 @@ func (l *leg) Unexpected(source uint32) {
 
 func (l *leg) taken(talker uint32, priority int) {
 	// A repeat that still names a talker who has just let go is no news.
-	if r := l.repeats[talker]; r == nil || !r.release {
+	if !l.repeats.Releasing(talker) {
 		l.heardOf(talker)
 		l.leg.HomeTaken(l.core.config.Gateway.Directory.PartyAt(talker), priority)
 	}

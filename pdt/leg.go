@@ -12,6 +12,7 @@ import (
 	"trunkgate/internal/media"
 	"trunkgate/internal/profile"
 	"trunkgate/internal/record"
+	"trunkgate/internal/resend"
 	"trunkgate/internal/sipstack"
 	"trunkgate/pdt/numbering"
 )
@@ -37,11 +38,11 @@ type leg struct {
 	payloadType uint8
 	offering    bool // our 2xx holds an offer, so the ACK holds the answer
 	stallTimer  *loop.Timer
-	repeats     map[uint32]*repeat // by talker
+	repeats     resend.Set
 }
 
 func (c *core) newLeg(destination uint32) *leg {
-	return &leg{core: c, destination: destination, extension: c.profile.Extension(), repeats: map[uint32]*repeat{}}
+	return &leg{core: c, destination: destination, extension: c.profile.Extension()}
 }
 
 func (l *leg) streamConfig() media.StreamConfig {
@@ -160,7 +161,7 @@ func (l *leg) Release(cause gateway.Cause) {
 
 func (l *leg) stopTimers() {
 	l.stallTimer.Stop()
-	l.stopRepeats(func(uint32, *repeat) bool { return true })
+	l.repeats.Stop(resend.All)
 }
 
 func (l *leg) giveUp(cause gateway.Cause) {

@@ -13,6 +13,8 @@ import (
 
 // Priorities run from 0 to 15, as in the low-altitude standard's 6.4.
 const (
+	// Ordinary is that of voice in its annex A.
+	Ordinary = 8
 	// PreEmptive is the least priority that takes the floor from a lower one.
 	PreEmptive = 12
 	Emergency  = 15
