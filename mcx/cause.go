@@ -25,6 +25,9 @@ const (
 	isChatCode        = 118
 )
 
+// peerRetry is short, because a peer may hold back every request meanwhile, calls for help too (RFC 3261 21.5.4).
+const peerRetry = "1"
+
 var (
 	notAffiliated  = verdict{403, notAffiliatedCode, "user is not affiliated to this group"}
 	joined         = verdict{200, 123, "MCPTT session already exists"}
@@ -64,7 +67,11 @@ func (a *Adapter) explain(v verdict) (int, sipstack.Content) {
 	if v.warning == 0 {
 		return v.status, sipstack.Content{}
 	}
-	return v.status, sipstack.With("Warning", fmt.Sprintf(`399 %s "%d %s"`, a.config.Domain, v.warning, v.text))
+	content := sipstack.With("Warning", fmt.Sprintf(`399 %s "%d %s"`, a.config.Domain, v.warning, v.text))
+	if v == verdictOn(gateway.CauseCongestion) {
+		content = content.With("Retry-After", peerRetry)
+	}
+	return v.status, content
 }
 
 // parting is for Session.Hangup, which may send it as a refusal, a CANCEL or a BYE.

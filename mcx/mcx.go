@@ -168,7 +168,7 @@ func (a *Adapter) request(in *sipstack.Incoming) {
 		in.RespondOnce(sip.StatusOK, sipstack.With("Allow", allowed).With("Supported", "timer"))
 	case !p.requests.Take(requestLimit, 1, a.loop.Now()) && !urgent:
 		a.refused.Inc()
-		in.RespondOnce(sip.StatusServiceUnavailable, sipstack.With("Retry-After", "1"))
+		in.RespondOnce(sip.StatusServiceUnavailable, sipstack.With("Retry-After", peerRetry))
 	case err != nil:
 		a.config.Log.Warn("unreadable body", "peer", p.Name(), "method", in.Method, "error", err)
 		r.refuse(gateway.CauseMalformed)
