@@ -17,7 +17,7 @@ func notify(state string) {
 	}
 }
 
-// feedWatchdog lets systemd restart a daemon whose check hangs.
+// feedWatchdog lets systemd restart a daemon whose check keeps failing.
 func feedWatchdog(ctx context.Context, check func() bool) {
 	microseconds, _ := strconv.Atoi(os.Getenv("WATCHDOG_USEC"))
 	for microseconds > 0 {

@@ -2,12 +2,13 @@ package admin
 
 import (
 	"fmt"
+	"io"
 	"net/http"
-	"os"
 	"path/filepath"
 
 	"trunkgate/gateway"
 	"trunkgate/ha"
+	"trunkgate/internal/textfile"
 )
 
 // MaxBackup bounds a backup file. A directory at its limits makes about half of it.
@@ -40,7 +41,7 @@ func (a *API) backupRoutes(mux *router) {
 			return done, &gateway.Refusal{Field: "backup", Problem: err.Error()}
 		}
 		done.Previous = filepath.Join(a.DataDir, undoFile)
-		if err = os.WriteFile(done.Previous, ha.EncodeBackup(d.Export()), 0o600); err == nil {
+		if err = textfile.Replace(done.Previous, func(w io.Writer) error { _, err := w.Write(ha.EncodeBackup(d.Export())); return err }); err == nil {
 			err = d.Replace(r.Context(), records)
 		}
 		if done.Users, done.Groups = d.Size(); err == nil {
