@@ -113,3 +113,36 @@ func BenchmarkAbuse(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkFailoverAtRatedLoad kills the active box under the rated load. The share of the frames that are lost gives the listeners' mean silence.
+func BenchmarkFailoverAtRatedLoad(b *testing.B) {
+	const kills = 10
+	runLoopbackPair(b, 10*time.Minute, func(r *rack) {
+		plan := load.Standard
+		d := r.driver(plan.Fleet, everyNeighbour, "127.64.0.0/10")
+		d.Register(r.ctx, 0, plan.Users, load.Pace{Rate: plan.RegisterRate})
+		d.Dial(r.ctx, 0, plan.Groups, load.Pace{Rate: plan.CallRate}, false)
+		equal(d.Take().Of(load.Setup).Done, plan.Groups)
+		legs := r.status().Legs
+		var silences []time.Duration
+		for range kills {
+			active, standby := r.settle()
+			time.Sleep(3 * time.Second)
+			d.Take()
+			began := time.Now()
+			active.kill()
+			time.Sleep(4 * time.Second)
+			r.awaitActive(standby)
+			voice := d.Take().Of(load.Voice)
+			lost := voice.Causes["lost"]
+			silences = append(silences, time.Since(began)*time.Duration(lost)/time.Duration(lost+voice.Done))
+			st := r.status()
+			equal(fmt.Sprint(st.Registrations, st.Legs), fmt.Sprint(plan.Users, legs))
+			active.launch()
+		}
+		d.Take()
+		d.HangUp(r.ctx, 0, plan.Groups, load.Pace{Rate: plan.CallRate})
+		equal(d.Take().Of(load.Release).Done, plan.Groups)
+		fmt.Printf("kill -9, %d times, no call dropped; each time's mean silence in %d calls: %s\n", kills, plan.Groups, summary(silences))
+	})
+}
