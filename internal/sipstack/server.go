@@ -130,16 +130,19 @@ func (s *Stack) reply(flow Flow, conn *connection, data []byte) {
 
 // Hold absorbs the request's repeats while its answer is being worked out.
 func (in *Incoming) Hold() {
-	if in.tx != nil {
-		return
+	if in.tx == nil {
+		in.begin()
+		// Bounds the table even if the answer never comes.
+		in.stack.expireAfter(in.tx, 4*lifetimeInT1*in.stack.t1(in.Flow))
 	}
+}
+
+func (in *Incoming) begin() {
 	s, tx := in.stack, &serverTx{key: keyOf(in.Request, in.Flow), conn: in.conn}
 	in.tx, s.servers[tx.key] = tx, tx
 	if in.IsInvite() {
 		s.invites[tx.key.invite()] = tx
 	}
-	// Bounds the table even if the answer never comes.
-	s.expireAfter(tx, 4*lifetimeInT1*s.t1(in.Flow))
 }
 
 func (s *Stack) expireAfter(tx *serverTx, d time.Duration) {
@@ -158,7 +161,11 @@ func (s *Stack) expireAfter(tx *serverTx, d time.Duration) {
 // answer, and a final answer to INVITE is repeated until its ACK. Only the
 // first final answer counts.
 func (in *Incoming) Respond(status int, content Content) {
-	in.Hold()
+	if status < sip.StatusOK {
+		in.Hold()
+	} else if in.tx == nil {
+		in.begin()
+	}
 	s, tx := in.stack, in.tx
 	if tx.final {
 		return
