@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -13,7 +12,6 @@ import (
 	"trunkgate/epoc/tbcp"
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
-	"trunkgate/internal/alarm"
 	"trunkgate/internal/profile"
 	"trunkgate/internal/sim"
 )
@@ -157,9 +155,14 @@ func TestFaultsThatLeaveTheActiveBoxAMajorityDisturbNothing(t *testing.T) {
 			time.Sleep(2500 * ms) // past Raft's own timers too
 			r.setUser(1, gateway.UserEdit{Name: new(fmt.Sprint(i))})
 			equal(r.hasAddress(standby) || r.hasAddress(witness), false)
-			standing := slices.DeleteFunc(r.alarms(), func(a alarm.Alarm) bool { return a.Flapping && a.Source != lost[i].name })
-			equal(len(standing), 1)
-			equal(standing[0].Source, lost[i].name)
+			var standing []string
+			for _, a := range r.alarms() {
+				// A deaf member can still send, so its own alarms may get here too.
+				if a.Box == active.name && (!a.Flapping || a.Source == lost[i].name) {
+					standing = append(standing, a.Kind+" "+a.Source)
+				}
+			}
+			equal(strings.Join(standing, ", "), map[*member]string{witness: "witness_lost ", standby: "standby_lost "}[lost[i]]+lost[i].name)
 			undo()
 			r.settle()
 			m.flows()
