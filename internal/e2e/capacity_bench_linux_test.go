@@ -105,7 +105,7 @@ func BenchmarkAbuse(b *testing.B) {
 				d.HangUp(r.ctx, 0, running+pleas, load.Pace{Rate: 200})
 				measures, counts := d.Take(), r.status().Counters
 				maps.DeleteFunc(counts, func(name string, n uint64) bool {
-					return n == 0 || !strings.Contains(name, "_dropped_") && name != "ha_takeovers"
+					return n == 0 || !strings.Contains(name, "_dropped_") && name != "ha_takeovers" && name != "media_send_failures"
 				})
 				fmt.Printf("%s: %.0f s, %.1f s of CPU, %d MB, %v\nThe running and the emergency calls:\n%s", name, spent.Seconds, spent.CPU, spent.Resident/1e6, counts, describe(measures))
 				equal(measures.Failed(), 0)

@@ -60,7 +60,6 @@ type Engine struct {
 	workers []*worker
 	turn    int
 	ports   ports
-	streams int
 
 	transcoder Transcoder
 	bursts     atomic.Uint64 // names bridges, and bursts that are transcoded
@@ -143,9 +142,10 @@ func (e *Engine) Stop() {
 	}
 }
 
-// Congested reports whether a worker has lately had too little time to spare for more calls.
+// Congested reports whether the streams that are open leave a worker too little time for more.
 func (e *Engine) Congested() bool {
-	return slices.ContainsFunc(e.workers, func(w *worker) bool { return w.gauge.Congested(time.Now()) })
+	const fullShare = 0.85
+	return slices.ContainsFunc(e.workers, func(w *worker) bool { return w.gauge.Forecast(time.Now(), int(w.streams.Load())) > fullShare })
 }
 
 // Fullest returns the largest share of the port range that is in use on one address.
@@ -160,4 +160,9 @@ func (e *Engine) Fullest() float64 {
 
 // Usage returns how many streams are open, and how many port pairs are open
 // for them or still resting after them.
-func (e *Engine) Usage() (streams, portPairs int) { return e.streams, len(e.ports.open) }
+func (e *Engine) Usage() (streams, portPairs int) {
+	for _, w := range e.workers {
+		streams += int(w.streams.Load())
+	}
+	return streams, len(e.ports.open)
+}

@@ -158,7 +158,7 @@ func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	if e.streams++; s.pair != nil {
+	if b.worker.streams.Add(1); s.pair != nil {
 		s.state.Port = e.ports.number(s.pair)
 	}
 	s.sequence, s.clockOffset = uint16(rand.Uint32()), rand.Uint32()
@@ -169,7 +169,6 @@ func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 		}
 		s.tune()
 		b.streams = append(b.streams, s)
-		b.worker.streams++
 	})
 	return s, nil
 }
@@ -265,7 +264,7 @@ func (s *Stream) Close() {
 	s.closed = true
 	s.latchTimer.Stop()
 	s.drainTimer.Stop()
-	if b.engine.streams--; s.pair != nil {
+	if b.worker.streams.Add(-1); s.pair != nil {
 		b.engine.ports.giveBack(b.worker, s.pair, s.config.Sources)
 	}
 	b.worker.do(func() {
@@ -273,7 +272,6 @@ func (s *Stream) Close() {
 			b.setTalker(nil, 0, time.Now())
 		}
 		s.gone = true
-		b.worker.streams--
 		b.engine.wrongSource.Add(len(s.early))
 		s.leaveRing()
 		s.stopRelaying()

@@ -49,8 +49,8 @@ type worker struct {
 	read    int
 	woke    time.Time
 	wakings rate.Bucket
-	streams int
 	gauge   rate.Gauge
+	streams atomic.Int64 // the control loop counts them
 }
 
 func newWorker(e *Engine, net network) *worker {
@@ -120,7 +120,7 @@ func (w *worker) turn() {
 		w.engine.received.Add(w.read)
 		w.engine.forwardTimes.Observe(took, w.read)
 		w.read = 0
-		w.gauge.Worked(w.woke, took, w.streams)
+		w.gauge.Worked(w.woke, took, int(w.streams.Load()))
 		if !more && took < wakeLimit.Every && !w.wakings.Take(wakeLimit, 1, w.woke) {
 			w.net.rest(wakeLimit.Every - took)
 		}

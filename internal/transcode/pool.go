@@ -105,7 +105,8 @@ func (p *Pool) Convert(job media.Job, done func([]byte)) {
 
 // Congested is part of media.Transcoder.
 func (p *Pool) Congested() bool {
-	return slices.ContainsFunc(p.processes, func(w *process) bool { return w.gauge.Congested(time.Now()) })
+	const fullShare = 0.75 // it cannot count the calls that are being set up, so it leaves them room
+	return slices.ContainsFunc(p.processes, func(w *process) bool { return w.gauge.Forecast(time.Now(), 0) > fullShare })
 }
 
 // A Fault is why some voice cannot be transcoded.
