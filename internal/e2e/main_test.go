@@ -38,7 +38,7 @@ var binary = sync.OnceValue(func() string {
 		return path
 	}
 	path := filepath.Join(scratch, "trunkgate")
-	build := exec.Command("go", "build", "-o", scratch, "trunkgate/cmd/trunkgate", "trunkgate/cmd/trunkgate-codec")
+	build := exec.Command("go", "build", "-trimpath", "-o", scratch, "trunkgate/cmd/trunkgate", "trunkgate/cmd/trunkgate-codec")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
