@@ -21,7 +21,7 @@ func (b *box) file(text string) string {
 }
 
 func TestFromASpreadsheetToAFirstCall(t *testing.T) {
-	runBinary(t, setup{}, func(b *box) {
+	runBinary(t, setup{floor: "inactivity: 2m"}, func(b *box) {
 		contains(b.exits(1, "user import", b.file("mdn,groups\n32820201-32820220,32820900\n")), "because of 1 fault")
 		contains(b.cli("group add --gdn 32820900-32820901"), "2 added")
 		contains(b.exits(1, "group add --gdn 32820901-32820902"), "nothing was changed", `gdn "32820901": a group has this number already`)
@@ -39,7 +39,7 @@ func TestFromASpreadsheetToAFirstCall(t *testing.T) {
 			handsets = append(handsets, b.handset(n))
 			must(handsets[n].Register(b.ctx))
 		}
-		calls, before := b.call(shared, sim.CallOptions{Talk: true}, handsets...), b.cli("user list --json")
+		calls, before := b.call(shared, sim.CallOptions{}, handsets...), b.cli("user list --json")
 		for _, format := range []string{"csv", "tsv", "xlsx", "json"} {
 			for noun, want := range map[string]string{"user": " 4 unchanged", "group": " 2 unchanged"} {
 				path := filepath.Join(t.TempDir(), "out."+format)
@@ -53,7 +53,7 @@ func TestFromASpreadsheetToAFirstCall(t *testing.T) {
 		lacks(b.cli("user export"), "password", "hash")
 		contains(b.cli("user import", b.file(fmt.Sprintf("mdn,isi\n32820202,%d\n32820203,%d\n", isi(3), isi(2)))), "2 changed")
 		contains(b.cli("user import --prune", b.file("mdn\n32820200-32820201\n")), "2 removed, 2 unchanged")
-		b.speak(calls[0], calls[1], b.radios())
+		b.speak(b.grant(calls[0]), calls[1], b.radios())
 	})
 }
 

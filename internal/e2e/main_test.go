@@ -26,6 +26,7 @@ func TestMain(m *testing.M) {
 	_ = flag.Set("rapid.checks", "8")
 	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin:/sbin:"+must(filepath.Abs("../../bin/tools")))
 	scratch = must(os.MkdirTemp("", "trunkgate-e2e-"))
+	binary() // before any test's deadline runs, since it takes minutes with an empty cache
 	goleak.VerifyTestMain(m, goleak.Cleanup(func(status int) {
 		_ = os.RemoveAll(scratch)
 		os.Exit(status)
