@@ -18,6 +18,7 @@ import (
 	"trunkgate/internal/lobby"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
 )
 
@@ -60,7 +61,8 @@ type Config struct {
 	Log      *slog.Logger
 	Counters *counter.Set
 	Tap      *tap.Ring
-	Gate     func() bool // whether this box may still send
+	Gate     func() bool     // whether this box may still send
+	Network  sockets.Network // the system's if nil
 }
 
 // Adapter is the terminals' side of the gateway. Its methods run on the
@@ -79,6 +81,7 @@ type Adapter struct {
 // Start opens the sockets. It must run on the loop. Even after an error, the
 // adapter's Stack must be closed.
 func Start(config Config) (*Adapter, error) {
+	config.Network = sockets.OrSystem(config.Network)
 	a := &Adapter{
 		config: config, gw: config.Gateway, addresses: map[string]netip.AddrPort{},
 		digests: newDigests(config.NonceLifetime), webDigests: newDigests(config.NonceLifetime),
@@ -91,6 +94,7 @@ func Start(config Config) (*Adapter, error) {
 	dialect := &sipstack.Dialect{T1: config.T1}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
+		Network: config.Network,
 		Via: func(f sipstack.Flow) (string, int) {
 			return a.addressFor(f.Transport).Addr().String(), int(a.addressFor(f.Transport).Port())
 		},
@@ -116,7 +120,7 @@ func Start(config Config) (*Adapter, error) {
 }
 
 func (a *Adapter) listenSIP() error {
-	udp, tcp, err := sipstack.ListenBoth(a.config.Listen)
+	udp, tcp, err := sipstack.ListenBoth(a.config.Network, a.config.Listen)
 	if err == nil {
 		a.addresses["listen"] = a.public(tcp.Addr())
 		a.stack.ServeUDP(udp)
@@ -129,7 +133,7 @@ func (a *Adapter) listenTLS() error {
 	if !a.config.TLSListen.IsValid() {
 		return nil
 	}
-	listener, err := net.Listen("tcp", a.config.TLSListen.String())
+	listener, err := a.config.Network.ListenTCP(a.config.TLSListen)
 	if err == nil {
 		a.addresses["tls_listen"] = a.public(listener.Addr())
 		a.stack.ServeStream(tls.NewListener(a.lobby(listener), lobby.Paced(a.config.TLS)), sipstack.TLS)

@@ -24,6 +24,7 @@ import (
 	"trunkgate/internal/media"
 	"trunkgate/internal/rate"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
 )
 
@@ -46,7 +47,8 @@ type Config struct {
 	Log      *slog.Logger
 	Counters *counter.Set
 	Tap      *tap.Ring
-	Gate     func() bool // whether this box may still send
+	Gate     func() bool     // whether this box may still send
+	Network  sockets.Network // the system's if nil
 }
 
 // Adapter is the MC side of the gateway. Its methods run on the control loop
@@ -79,6 +81,7 @@ type Adapter struct {
 
 // Start opens the listeners and begins the heartbeats. Close its Stack even if it fails.
 func Start(config Config) (*Adapter, error) {
+	config.Network = sockets.OrSystem(config.Network)
 	count := config.Counters.Counter
 	a := &Adapter{
 		config: config, gw: config.Gateway, loop: config.Loop, dialect: sipstack.Dialect{T1: config.T1},
@@ -100,7 +103,8 @@ func Start(config Config) (*Adapter, error) {
 	}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "mcx", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
-		Via: a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request, Urgent: mayCallForHelp,
+		Network: config.Network,
+		Via:     a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request, Urgent: mayCallForHelp,
 		Supported: []string{"timer", "recipient-list-invite", "recipient-list-message"},
 	})
 	if err := a.listen(); err != nil {

@@ -21,7 +21,7 @@ const (
 )
 
 func (a *Adapter) listen() error {
-	packets, stream, err := sipstack.ListenBoth(a.config.Listen)
+	packets, stream, err := sipstack.ListenBoth(a.config.Network, a.config.Listen)
 	if err != nil {
 		return fmt.Errorf("mcx.listen: %w", err)
 	}
@@ -29,7 +29,7 @@ func (a *Adapter) listen() error {
 	a.stack.ServeUDP(packets)
 	a.stack.ServeStream(netutil.LimitListener(stream, maxConnections), sipstack.TCP)
 	if a.config.TLSListen.IsValid() {
-		if stream, err = net.Listen("tcp", a.config.TLSListen.String()); err != nil {
+		if stream, err = a.config.Network.ListenTCP(a.config.TLSListen); err != nil {
 			return fmt.Errorf("mcx.tls_listen: %w", err)
 		}
 		a.addresses["tls_listen"] = a.public(stream.Addr())
@@ -104,18 +104,20 @@ func (a *Adapter) serverTLS(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 
 // dial connects from the address that we listen on, since that is how the peer knows us.
 func (a *Adapter) dial(ctx context.Context, flow sipstack.Flow) (net.Conn, error) {
-	dialer := &net.Dialer{}
-	if own := a.config.Listen.Addr(); !own.IsUnspecified() {
-		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(own, 0))
-	}
-	if flow.Transport != sipstack.TLS {
-		return dialer.DialContext(ctx, "tcp", flow.Remote.String())
+	conn, err := a.config.Network.DialTCP(ctx, a.config.Listen.Addr(), flow.Remote)
+	if err != nil || flow.Transport != sipstack.TLS {
+		return conn, err
 	}
 	p, config := a.peerOn(flow), a.config.TLS.Clone()
 	config.ServerName = p.tlsName()
-	conn, err := (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", flow.Remote.String())
+	secure := tls.Client(conn, config)
+	err = secure.HandshakeContext(ctx)
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 		a.config.Log.Warn("a peer's certificate is not trusted", "peer", p.Name(), "error", err)
 	}
-	return conn, err
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secure, nil
 }

@@ -20,6 +20,7 @@ import (
 	"trunkgate/internal/media"
 	"trunkgate/internal/profile"
 	"trunkgate/internal/sipstack"
+	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
 	"trunkgate/pdt/numbering"
 )
@@ -62,7 +63,8 @@ type Config struct {
 	Log      *slog.Logger
 	Counters *counter.Set
 	Tap      *tap.Ring
-	Gate     func() bool // whether this box may still send
+	Gate     func() bool     // whether this box may still send
+	Network  sockets.Network // the system's if nil
 }
 
 // Adapter is the PT side of the gateway. Its methods run on the control loop
@@ -80,7 +82,8 @@ type Adapter struct {
 
 // Start opens the socket and begins the heartbeats.
 func Start(config Config) (*Adapter, error) {
-	conn, err := sipstack.ListenUDP(config.Listen)
+	config.Network = sockets.OrSystem(config.Network)
+	conn, err := config.Network.ListenUDP(config.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("pdt.listen: %w", err)
 	}
@@ -99,7 +102,8 @@ func Start(config Config) (*Adapter, error) {
 	}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
-		Via: func(sipstack.Flow) (string, int) { return config.Node, 0 },
+		Network: config.Network,
+		Via:     func(sipstack.Flow) (string, int) { return config.Node, 0 },
 		Dialect: func(from netip.AddrPort) *sipstack.Dialect {
 			if c := a.byAddress[from]; c != nil {
 				return &c.dialect

@@ -27,6 +27,7 @@ import (
 	"trunkgate/internal/counter"
 	"trunkgate/internal/host"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
 )
 
@@ -45,6 +46,8 @@ type Config struct {
 	Tap *tap.Ring
 	// Transcoder is nil if there is none.
 	Transcoder Transcoder
+	// Network, if set, stands in for the system's. It gets one worker, on any machine.
+	Network sockets.Network
 
 	workers    int                                                // Workers if zero
 	newNetwork func(overflowed *counter.Counter) (network, error) // the system's best if nil
@@ -93,6 +96,10 @@ func newEngine(config Config) *Engine {
 // Start starts the workers.
 func Start(config Config) (*Engine, error) {
 	e := newEngine(config)
+	if config.Network != nil {
+		config.workers = 1
+		config.newNetwork = func(*counter.Counter) (network, error) { return plainOn(config.Network), nil }
+	}
 	if config.workers == 0 {
 		config.workers = Workers
 	}

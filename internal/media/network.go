@@ -1,11 +1,11 @@
 package media
 
 import (
-	"net"
 	"net/netip"
 	"time"
 
 	"trunkgate/internal/host"
+	"trunkgate/internal/sockets"
 )
 
 const (
@@ -39,7 +39,7 @@ type socket struct {
 	fd       int           // in a batchNetwork
 	ipv6     bool          // in a batchNetwork
 	overflow host.Overflow // in a batchNetwork
-	conn     *net.UDPConn  // in a plainNetwork
+	conn     sockets.UDP   // in a plainNetwork
 }
 
 type datagram struct {

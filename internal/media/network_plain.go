@@ -9,11 +9,13 @@ import (
 	"time"
 
 	"trunkgate/internal/counter"
+	"trunkgate/internal/sockets"
 )
 
-// plainNetwork lets the demo and the tests run on systems other than Linux.
+// plainNetwork lets the demo and the tests run on systems other than Linux, and in memory.
 // It makes one system call and one copy for each packet.
 type plainNetwork struct {
+	under   sockets.Network
 	arrived chan datagram
 	woken   chan struct{}
 	closed  chan struct{}
@@ -21,17 +23,20 @@ type plainNetwork struct {
 	readers sync.WaitGroup
 }
 
-func newPlainNetwork(*counter.Counter) (network, error) {
+func newPlainNetwork(*counter.Counter) (network, error) { return plainOn(sockets.System{}), nil }
+
+func plainOn(under sockets.Network) *plainNetwork {
 	return &plainNetwork{
+		under:   under,
 		arrived: make(chan datagram, receiveBatch),
 		woken:   make(chan struct{}, 1),
 		closed:  make(chan struct{}),
 		sockets: map[*socket]bool{},
-	}, nil
+	}
 }
 
 func (n *plainNetwork) listen(local netip.AddrPort, _ class) (*socket, error) {
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(local))
+	conn, err := n.under.ListenUDP(local)
 	return &socket{conn: conn}, err
 }
 

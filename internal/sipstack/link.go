@@ -3,6 +3,7 @@ package sipstack
 import (
 	"context"
 	"net"
+	"net/netip"
 	"time"
 )
 
@@ -67,7 +68,7 @@ func (s *Stack) dialFlow(flow Flow, patience time.Duration, gone func()) (*conne
 	dial := s.Dial
 	if dial == nil {
 		dial = func(ctx context.Context, flow Flow) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, "tcp", flow.Remote.String())
+			return s.Network.DialTCP(ctx, netip.Addr{}, flow.Remote)
 		}
 	}
 	conn, err := dial(ctx, flow)

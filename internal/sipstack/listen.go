@@ -5,16 +5,18 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+
+	"trunkgate/internal/sockets"
 )
 
 // ListenBoth opens UDP and TCP on one port. With port 0 it looks for one that is free for both.
-func ListenBoth(address netip.AddrPort) (*net.UDPConn, net.Listener, error) {
+func ListenBoth(network sockets.Network, address netip.AddrPort) (sockets.UDP, net.Listener, error) {
 	for tries := 0; ; tries++ {
-		udp, err := ListenUDP(address)
+		udp, err := network.ListenUDP(address)
 		if err != nil {
 			return nil, nil, err
 		}
-		tcp, err := net.Listen("tcp", udp.LocalAddr().String())
+		tcp, err := network.ListenTCP(unmap(udp.LocalAddr().(*net.UDPAddr).AddrPort()))
 		if err == nil {
 			return udp, tcp, nil
 		}

@@ -24,6 +24,7 @@ import (
 
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
 )
 
@@ -57,6 +58,8 @@ type Config struct {
 	Loop     *loop.Loop
 	Log      *slog.Logger
 	Counters *counter.Set
+	// Network opens the stack's own connections. If nil, it is the system's.
+	Network sockets.Network
 
 	// Via gives the host and port to write in Via.
 	Via func(Flow) (host string, port int)
@@ -124,6 +127,7 @@ type Stack struct {
 // New returns a stack with no transport yet.
 func New(config Config) *Stack {
 	count := func(name string) *counter.Counter { return config.Counters.Counter(config.Name + "_" + name) }
+	config.Network = sockets.OrSystem(config.Network)
 	s := &Stack{
 		Config:     config,
 		conns:      map[Flow]*connection{},

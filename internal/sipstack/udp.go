@@ -5,7 +5,7 @@ import (
 	"net"
 	"net/netip"
 
-	"trunkgate/internal/host"
+	"trunkgate/internal/sockets"
 )
 
 // PacketConn is the part of *net.UDPConn that a stack uses.
@@ -17,14 +17,11 @@ type PacketConn interface {
 
 // ListenUDP opens a socket whose buffer holds a large group's answers.
 func ListenUDP(address netip.AddrPort) (*net.UDPConn, error) {
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(address))
+	conn, err := sockets.System{}.ListenUDP(address)
 	if err != nil {
 		return nil, err
 	}
-	if raw, err := conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { host.Buffer(int(fd), 4<<20) })
-	}
-	return conn, nil
+	return conn.(*net.UDPConn), nil
 }
 
 // ServeUDP makes conn the stack's UDP socket. Call it before any traffic.
