@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -38,7 +37,7 @@ type callback struct {
 func (a *Adapter) secure() bool { return len(a.config.TLS.Certificates) > 0 }
 
 func (a *Adapter) listen() error {
-	listener, err := net.Listen("tcp", a.config.CallbackListen.String())
+	listener, err := a.config.Listen("tcp", a.config.CallbackListen.String())
 	if err != nil {
 		return fmt.Errorf("pcf.callback_listen: %w", err)
 	}

@@ -47,10 +47,13 @@ func newClient(config Config) *client {
 		c.transports[scheme] = &http2.Transport{
 			AllowHTTP: true, TLSClientConfig: config.TLS, ReadIdleTimeout: 15 * time.Second, PingTimeout: 5 * time.Second,
 			DialTLSContext: func(ctx context.Context, network, address string, secure *tls.Config) (conn net.Conn, err error) {
-				if scheme == "https" {
-					conn, err = (&tls.Dialer{Config: secure}).DialContext(ctx, network, address)
-				} else {
-					conn, err = new(net.Dialer).DialContext(ctx, network, address)
+				conn, err = config.Dial(ctx, network, address)
+				if err == nil && scheme == "https" {
+					secured := tls.Client(conn, secure)
+					conn, err = secured, secured.HandshakeContext(ctx)
+					if err != nil {
+						_ = secured.Close()
+					}
 				}
 				if err != nil {
 					return nil, fmt.Errorf("%w: %w", errNotSent, err)

@@ -10,6 +10,7 @@ import (
 	"context"
 	"crypto/tls"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -64,6 +65,10 @@ type Config struct {
 	Log      *slog.Logger
 	Counters *counter.Set
 	Gate     func() bool // whether this box may still send
+
+	// Dial and Listen take the place of the system's TCP, if they are set.
+	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
+	Listen func(network, address string) (net.Listener, error)
 }
 
 // Adapter is the 5G core's side of the gateway. Its methods run on the control
@@ -95,6 +100,15 @@ type Adapter struct {
 
 // Start opens the callback listener. The PCF is asked nothing until a bearer is wanted.
 func Start(config Config) (*Adapter, error) {
+	if config.Dial == nil {
+		config.Dial = new(net.Dialer).DialContext
+	}
+	if config.Listen == nil {
+		config.Listen = net.Listen
+	}
+	if config.TLS == nil {
+		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
+	}
 	count := config.Counters.Counter
 	a := &Adapter{
 		config: config, loop: config.Loop, client: newClient(config), origins: map[string]bool{originOf(config.URL): true},

@@ -3,6 +3,7 @@ package pcf
 import (
 	"crypto/rand"
 	"encoding/json"
+	"maps"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -129,8 +130,8 @@ func (a *Adapter) Restore() {
 
 // Sweep deletes the restored sessions that nobody wants.
 func (a *Adapter) Sweep() {
-	for _, s := range a.byToken {
-		if s.wants == nil {
+	for _, token := range slices.Sorted(maps.Keys(a.byToken)) {
+		if s := a.byToken[token]; s.wants == nil {
 			a.abandon(s)
 		}
 	}

@@ -2,6 +2,7 @@ package pcf
 
 import (
 	"cmp"
+	"context"
 	"net"
 	"net/url"
 	"time"
@@ -25,7 +26,9 @@ func (s Settings) Address() string {
 // watch finds a lost PCF before an emergency needs it. N5 has no heartbeat, so it only connects.
 func (a *Adapter) watch() {
 	for misses := 0; ; {
-		conn, err := (&net.Dialer{Timeout: probeTime}).DialContext(a.ctx, "tcp", a.config.Address())
+		ctx, cancel := context.WithTimeout(a.ctx, probeTime)
+		conn, err := a.config.Dial(ctx, "tcp", a.config.Address())
+		cancel()
 		if misses++; err == nil {
 			_, misses = conn.Close(), 0
 		}
