@@ -3,7 +3,9 @@
 package loop
 
 import (
+	secure "crypto/rand"
 	"log/slog"
+	"math/rand/v2"
 	"runtime/debug"
 	"time"
 
@@ -32,6 +34,7 @@ type Loop struct {
 	deferred   []func()
 	timers     timerHeap
 	serial     uint64
+	random     *rand.Rand
 
 	log              *slog.Logger
 	overflow, panics *counter.Counter
@@ -53,7 +56,10 @@ func NewManual(start time.Time) *Loop {
 }
 
 func newLoop(log *slog.Logger, counters *counter.Set) *Loop {
+	var seed [32]byte
+	_, _ = secure.Read(seed[:]) // never fails
 	return &Loop{
+		random:   rand.New(rand.NewChaCha8(seed)),
 		urgent:   make(chan func(), QueueLength),
 		normal:   make(chan func(), QueueLength),
 		later:    make(chan func(), QueueLength),
@@ -69,6 +75,10 @@ func newLoop(log *slog.Logger, counters *counter.Set) *Loop {
 
 // Now is the time at which the running function began.
 func (l *Loop) Now() time.Time { return l.now }
+
+// Random returns the loop's source of chance. Nobody can predict it, but a
+// simulation that fixes crypto/rand can replay it.
+func (l *Loop) Random() *rand.Rand { return l.random }
 
 // Post queues f. When the queue is full, f is dropped and counted, and Post
 // reports false.
