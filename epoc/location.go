@@ -14,7 +14,7 @@ import (
 )
 
 // readReports takes the datagrams of 9.2.8.4 until the socket is closed.
-func (a *Adapter) readReports(conn *net.UDPConn) {
+func (a *Adapter) readReports(conn sipstack.PacketConn) {
 	buffer := make([]byte, 128)
 	for {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
@@ -67,7 +67,7 @@ func (a *Adapter) listenReports() error {
 	if !a.config.LocationListen.IsValid() {
 		return nil
 	}
-	conn, err := sipstack.ListenUDP(a.config.LocationListen)
+	conn, err := a.config.Network.ListenUDP(a.config.LocationListen)
 	if err == nil {
 		a.addresses["location_listen"] = a.public(conn.LocalAddr())
 		a.stack.Own(conn, func() { a.readReports(conn) })

@@ -1,6 +1,10 @@
 package gateway
 
-import "time"
+import (
+	"maps"
+	"slices"
+	"time"
+)
 
 // Registrations are restored at a home in steps, so that it is not flooded as it comes back.
 const (
@@ -39,16 +43,29 @@ func (g *Gateway) SetWorkGroup(mdn, gdn string) Cause {
 // HomeForgot reports that a home has lost our registrations.
 func (g *Gateway) HomeForgot(home Home) { g.reconcile(home, true) }
 
+// Reenrol registers one user at its home again, if its terminal is here.
+func (g *Gateway) Reenrol(mdn string) {
+	if r := g.registrations[mdn]; r != nil {
+		g.forgetEnrolment(r)
+	}
+}
+
+func (g *Gateway) forgetEnrolment(r *registration) {
+	r.AtHome = false
+	g.replica.mark(registrationsTable, r.MDN)
+	g.enrolSoon(r)
+}
+
 // reconcile tells a home what it has missed, if it can be reached.
 func (g *Gateway) reconcile(home Home, forgotten bool) {
-	for _, r := range g.registrations {
+	for _, mdn := range slices.Sorted(maps.Keys(g.registrations)) {
+		r := g.registrations[mdn]
 		if g.homeOf(r.user) == home && (forgotten || !r.AtHome) {
-			r.AtHome = false
-			g.replica.mark(registrationsTable, r.MDN)
-			g.enrolSoon(r)
+			g.forgetEnrolment(r)
 		}
 	}
-	for mdn, user := range g.departed {
+	for _, mdn := range slices.Sorted(maps.Keys(g.departed)) {
+		user := g.departed[mdn]
 		if home.Reachable() && g.homeOf(user) == home {
 			delete(g.departed, mdn)
 			home.Deregister(user)

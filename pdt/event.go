@@ -13,8 +13,12 @@ import (
 )
 
 func (c *core) userIn(in *sipstack.Incoming) (gateway.User, bool) {
-	directory := c.config.Gateway.Directory
 	address, _ := addressIn(in.Recipient, "p")
+	return c.userAt(address)
+}
+
+func (c *core) userAt(address uint32) (gateway.User, bool) {
+	directory := c.config.Gateway.Directory
 	user, ok := directory.User(directory.PartyAt(address).Number)
 	return user, ok && user.ISI == address
 }
@@ -50,6 +54,36 @@ func (c *core) event(in *sipstack.Incoming, event string) {
 		c.regroup(in, user, event == events.GroupRemove)
 	default:
 		in.Respond(489, sipstack.Content{}) // Bad Event
+	}
+}
+
+// resynchronise registers again the user that the request names, which has the
+// core challenge it with a new sequence number. A request to the node itself
+// says that the core has lost every registration.
+func (c *core) resynchronise(in *sipstack.Incoming) {
+	gw := c.config.Gateway
+	address, aboutOne := addressIn(in.Recipient, "p")
+	if !aboutOne {
+		address, aboutOne = addressIn(in.To().Address, "p")
+	}
+	user, known := c.userAt(address)
+	switch {
+	case !aboutOne && in.Recipient.Scheme == "g":
+		c.conclude(in, gateway.CauseUnsupported)
+	case !aboutOne:
+		c.conclude(in, gateway.Done)
+		gw.HomeForgot(c)
+	case !known:
+		c.conclude(in, gateway.CauseUnknownCalled)
+	case c.Home(user.MDN, user.ISI) != c:
+		c.conclude(in, gateway.CauseNotPermitted)
+	default:
+		if _, registered := gw.Registration(user.MDN); !registered {
+			c.conclude(in, gateway.CauseOffline)
+			return
+		}
+		c.conclude(in, gateway.Done)
+		gw.Reenrol(user.MDN)
 	}
 }
 
