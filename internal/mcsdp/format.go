@@ -2,7 +2,6 @@ package mcsdp
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -95,72 +94,4 @@ func appendIf(list []string, wanted bool, item string) []string {
 		return append(list, item)
 	}
 	return list
-}
-
-// Picture narrows a video line to its first format of that encoding, or of
-// H.264 or H.265 if that is empty. It keeps the format's parameters and feedback.
-func (l Line) Picture(wanted string) (narrowed Line, encoding string, payloadType uint8) {
-	for _, text := range l.Formats[:min(len(l.Formats), maxFormats)] {
-		number, err := strconv.ParseUint(text, 10, 7)
-		encoding, _, _ = strings.Cut(strings.ToUpper(loosesdp.About(l.Attributes, "rtpmap", text)), "/")
-		if err != nil || encoding != "H264" && encoding != "H265" || wanted != "" && encoding != wanted {
-			continue
-		}
-		narrowed = Line{Kind: Video, Protocol: l.Protocol, Formats: []string{text}, Title: "video component of MCVideo", Bandwidth: l.Bandwidth}
-		for _, a := range l.Attributes {
-			subject, _, _ := strings.Cut(a.Value, " ")
-			if slices.Contains([]string{"rtpmap", "fmtp", "rtcp-fb", "imageattr"}, a.Key) && (subject == text || subject == "*") || a.Key == "framerate" {
-				narrowed.Attributes = append(narrowed.Attributes, a)
-			}
-		}
-		return narrowed, encoding, uint8(number)
-	}
-	return Line{}, "", 0
-}
-
-// Control holds the parameters of floor or transmission control.
-type Control struct {
-	Queueing        bool
-	Priority        int // 0 if none is given
-	Granted         bool
-	ImplicitRequest bool
-	// SSRC is the one that the reader must put in its control packets; 0 for any.
-	SSRC uint32
-}
-
-// Control reads an application line.
-func (l Line) Control() Control {
-	var c Control
-	if len(l.Formats) == 0 {
-		return c
-	}
-	separator := func(r rune) bool { return r == ';' || r == ':' || r == ' ' }
-	for _, item := range strings.FieldsFunc(loosesdp.About(l.Attributes, "fmtp", l.Formats[0]), separator) {
-		name, text, _ := strings.Cut(item, "=")
-		switch value, _ := strconv.ParseUint(text, 10, 32); name {
-		case "mc_queueing":
-			c.Queueing = true
-		case "mc_priority":
-			c.Priority = int(min(value, 255))
-		case "mc_granted":
-			c.Granted = true
-		case "mc_implicit_request":
-			c.ImplicitRequest = true
-		case "mc_floor_ssrc", "mc_transmission_ssrc":
-			c.SSRC = uint32(value)
-		}
-	}
-	return c
-}
-
-// Line returns the application line for MCPTT or MCVideo, without its port.
-func (c Control) Line(format string) Line {
-	l := Line{Kind: Application, Protocol: UDP, Formats: []string{format}}
-	items := appendIf(nil, c.Queueing, "mc_queueing")
-	items = appendIf(items, c.Priority > 0, "mc_priority="+strconv.Itoa(c.Priority))
-	items = appendIf(items, c.Granted, "mc_granted")
-	if items = appendIf(items, c.ImplicitRequest, "mc_implicit_request"); len(items) > 0 {
-		l = l.With("fmtp", format+" "+strings.Join(items, ";"))
-	}
-	return l
 }

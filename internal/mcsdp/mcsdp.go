@@ -4,6 +4,7 @@
 package mcsdp
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -83,9 +84,38 @@ func Decode(text []byte) (Description, error) {
 				l.Attributes = append(l.Attributes, a)
 			}
 		}
+		if l.Kind != Application && onHold(cmp.Or(m.ConnectionInformation, session.ConnectionInformation)) {
+			l = l.deafened()
+		}
 		d.Lines = append(d.Lines, l)
 	}
 	return d, nil
+}
+
+// onHold recognises the older way to hold a stream, an address of zeros (RFC 3264 8.4).
+func onHold(c *sdp.ConnectionInformation) bool {
+	if c == nil || c.Address == nil {
+		return false
+	}
+	address, err := netip.ParseAddr(c.Address.Address)
+	return err == nil && address.IsUnspecified()
+}
+
+// deafened returns the line with a direction that receives nothing. Unlike an
+// address, a direction survives when the gateway passes the line on as its own.
+func (l Line) deafened() Line {
+	if l.has("recvonly") || l.has("inactive") {
+		return l.Undirected().With("inactive", "")
+	}
+	return l.Undirected().With("sendonly", "")
+}
+
+// Undirected returns the line without a direction, so that it both sends and receives.
+func (l Line) Undirected() Line {
+	l.Attributes = slices.DeleteFunc(slices.Clone(l.Attributes), func(a sdp.Attribute) bool {
+		return slices.Contains(directions, a.Key)
+	})
+	return l
 }
 
 // Encode writes the description, with every line at that host.
@@ -152,10 +182,13 @@ func (l Line) Receives() bool { return l.Open() && !l.has("sendonly") && !l.has(
 
 // Answering returns the line with the direction that answers the offer's.
 func (l Line) Answering(offer Line) Line {
-	for offered, answer := range map[string]string{"sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"} {
-		if offer.has(offered) {
-			return l.With(answer, "")
-		}
+	switch {
+	case offer.has("inactive"):
+		return l.With("inactive", "")
+	case offer.has("sendonly"):
+		return l.With("recvonly", "")
+	case offer.has("recvonly"):
+		return l.With("sendonly", "")
 	}
 	return l
 }
