@@ -2,7 +2,6 @@ package epoc
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"net/netip"
 
 	"github.com/emiago/sipgo/sip"
@@ -29,7 +28,7 @@ const (
 func (a *Adapter) newLeg(reg gateway.Registration) *leg {
 	return &leg{adapter: a, flow: flowOf(reg), storedLeg: storedLeg{
 		BehindNAT: reg.Contact.BehindNAT || a.config.AlwaysLatch,
-		Ours:      pocsdp.Description{ID: uint64(rand.Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime},
+		Ours:      pocsdp.Description{ID: uint64(a.config.Loop.Random().Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime},
 	}}
 }
 

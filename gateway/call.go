@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -97,11 +98,17 @@ func (g *Gateway) homeOfGroup(group Group) GroupHome {
 	return nil
 }
 
-// Calls returns every call with its legs, in no order. The values share maps
-// and slices with the live calls, so they must be used up on the loop.
+// callsInOrder returns the calls by their IDs, so that what is done to each is
+// done in an order that can be repeated. A call may end while the list is in use.
+func (g *Gateway) callsInOrder() []*call {
+	return slices.SortedFunc(maps.Values(g.calls), func(a, b *call) int { return cmp.Compare(a.ID, b.ID) })
+}
+
+// Calls returns every call with its legs. The values share maps and slices
+// with the live calls, so they must be used up on the loop.
 func (g *Gateway) Calls() []Call {
 	calls := make([]Call, 0, len(g.calls))
-	for _, c := range g.calls {
+	for _, c := range g.callsInOrder() {
 		calls = append(calls, c.state())
 	}
 	return append(calls, g.foreignCalls()...)
@@ -160,6 +167,14 @@ func (c *call) invite(r *registration) {
 		l.Party = Party{} // it has yet to name a talker
 	}
 	c.invited(l, c.g.access.Invite(l, r.Registration))
+}
+
+// decline keeps a seat from being invited again.
+func (c *call) decline(seat string) {
+	if c.Declined == nil {
+		c.Declined = map[string]bool{}
+	}
+	c.Declined[seat] = true
 }
 
 func (c *call) invited(l *Leg, err error) {

@@ -49,6 +49,25 @@ const (
 	CauseUnconfirmed Cause = "unconfirmed"
 )
 
+// The gateway gives none of these itself. A terminal or a core may (YJ/T 43.2
+// table C.1), and they reach the other parties and the record as they were given.
+const (
+	CauseInvalidElement     Cause = "invalid_mandatory_element"
+	CauseMissingElement     Cause = "missing_element"
+	CauseConditionalElement Cause = "conditional_element_error"
+	CausePowerOff           Cause = "power_off"
+	CauseNoRightToTalk      Cause = "no_right_to_talk"
+	CauseTalkerDone         Cause = "talker_done"
+	CauseTalkTimeOver       Cause = "talk_time_over"
+	CauseGroupExists        Cause = "group_exists"
+	CauseNoGroupToRemove    Cause = "no_group_to_remove"
+	CauseNoGroupToChange    Cause = "no_group_to_change"
+	CauseGroupNotWatched    Cause = "group_not_watched"
+	CauseSyncPassword       Cause = "wrong_sync_password"
+	CauseSyncFailed         Cause = "sync_failed"
+	CauseGroupNameExists    Cause = "group_name_exists"
+)
+
 // Causes lists the names of them all.
 func Causes() (names []string) {
 	for _, cause := range []Cause{
@@ -57,7 +76,9 @@ func Causes() (names []string) {
 		CauseCongestion, CauseNoResources, CauseNoAnswer, CauseBusy, CauseOffline, CauseAuthentication, CauseUnknownUser,
 		CauseUnknownGroup, CauseUnknownCalled, CauseNotMember, CauseNotPermitted, CauseNotSubscribed, CauseNoPreEmption, CauseBarred,
 		CauseUnsupported, CauseBadMedia, CauseCallType, CauseMalformed, CauseConflict, CauseDeregistered, CauseRegisterAgain,
-		CauseUnconfirmed,
+		CauseUnconfirmed, CauseInvalidElement, CauseMissingElement, CauseConditionalElement, CausePowerOff,
+		CauseNoRightToTalk, CauseTalkerDone, CauseTalkTimeOver, CauseGroupExists, CauseNoGroupToRemove,
+		CauseNoGroupToChange, CauseGroupNotWatched, CauseSyncPassword, CauseSyncFailed, CauseGroupNameExists,
 	} {
 		names = append(names, string(cause))
 	}
@@ -85,8 +106,10 @@ type Ending struct {
 
 // transient reports whether asking again later may succeed.
 func (c Cause) transient() bool {
-	return c == CauseNoAnswer || c == CauseNetwork || c == CauseCongestion || c == CauseNoResources ||
-		c == CauseBusy || c == CausePreEmpted || c == CauseConflict || c == CauseAbnormal || c == CauseDeregistered
+	return slices.Contains([]Cause{
+		CauseNoAnswer, CauseNetwork, CauseCongestion, CauseNoResources, CauseBusy, CausePreEmpted,
+		CauseConflict, CauseAbnormal, CauseDeregistered, CausePowerOff,
+	}, c)
 }
 
 func (c Cause) outcome() string {

@@ -9,7 +9,8 @@ package gateway
 import (
 	"encoding/json"
 	"log/slog"
-	"math/rand/v2"
+	"maps"
+	"slices"
 	"time"
 
 	"trunkgate/internal/counter"
@@ -101,7 +102,7 @@ func New(config Config) *Gateway {
 		alarms:        map[alarmKey]Alarm{},
 		links:         map[string]*Link{},
 		kept:          map[string]json.RawMessage{},
-		lastCall:      rand.Uint32N(1 << 20), // a terminal may remember numbers from before a restart
+		lastCall:      config.Loop.Random().Uint32N(1 << 20), // a terminal may remember numbers from before a restart
 		callsStarted:  count("calls_started"),
 		callsShed:     count("calls_dropped_overload"),
 		callsRefused:  count("calls_refused"),
@@ -146,16 +147,18 @@ func (g *Gateway) SetRouter(router Router) { g.router = router }
 // Stop releases every call and registration, and refuses new ones.
 func (g *Gateway) Stop() {
 	g.stopping = true
-	for _, c := range g.calls {
+	for _, c := range g.callsInOrder() {
 		c.end(Ending{CauseShutdown, SideGateway})
 	}
-	for _, l := range g.links {
-		l.end(Ending{CauseShutdown, SideGateway})
+	for _, aircraft := range slices.Sorted(maps.Keys(g.links)) {
+		if l := g.links[aircraft]; l != nil {
+			l.end(Ending{CauseShutdown, SideGateway})
+		}
 	}
 	for _, c := range g.foreignCalls() {
 		g.partners.Release(c.ID, Ending{CauseShutdown, SideGateway})
 	}
-	for mdn := range g.registrations {
+	for _, mdn := range slices.Sorted(maps.Keys(g.registrations)) {
 		g.Kick(mdn, CauseRegisterAgain)
 	}
 }

@@ -240,10 +240,7 @@ func (l *Leg) depart(ending Ending) {
 			g.legsFailed.Inc()
 		}
 		if (ending.Side == SideTerminal || ending.Side == SidePeer) && !ending.Cause.transient() {
-			if c.Declined == nil {
-				c.Declined = map[string]bool{}
-			}
-			c.Declined[l.seat()] = true
+			c.decline(l.seat())
 		}
 		g.log.Debug("leg ended", "call", c.ID, "mdn", l.Number, "cause", ending.Cause, "side", ending.Side)
 		c.act(c.Floor.Leave(l.ID, g.loop.Now()))

@@ -57,7 +57,7 @@ func (g *Gateway) Restore(in Inheritance, flowing func()) {
 		}
 	}
 	var calls []*call
-	for key := range in.tables[callsTable] {
+	for _, key := range slices.Sorted(maps.Keys(in.tables[callsTable])) {
 		if state, ok := decode[Call](g, in, callsTable, key); ok {
 			calls = append(calls, g.restoreCall(state, legs[state.ID], register))
 			delete(legs, state.ID)
@@ -70,7 +70,7 @@ func (g *Gateway) Restore(in Inheritance, flowing func()) {
 			g.replica.mark(legsTable, strconv.FormatUint(uint64(l.ID), 10))
 		}
 	}
-	for mdn := range in.tables[registrationsTable] {
+	for _, mdn := range slices.Sorted(maps.Keys(in.tables[registrationsTable])) {
 		register(mdn)
 	}
 	for mdn := range in.tables[positionsTable] {

@@ -183,7 +183,7 @@ func (g *Gateway) HomeChanged(home Home) {
 
 // rejoin brings a home into its groups' calls, or takes it out of them.
 func (g *Gateway) rejoin(home GroupHome) {
-	for _, c := range g.calls {
+	for _, c := range g.callsInOrder() {
 		switch follows := g.followerOf(c.Group) == home; {
 		case follows && home.Reachable():
 			c.inviteFollower()

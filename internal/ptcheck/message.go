@@ -81,8 +81,8 @@ func (c *Checker) checkHeader(name, value string) {
 	case "call-info":
 		c.checkItems("Call-Info", value, infoItems, p.FloorItem, p.BroadcastItem, p.EncryptedItem, p.ListenItem, p.CauseItem, p.ConfirmItem, p.ArcItem, p.CycleItem, p.DurationItem)
 		cause, given := p.DecodeCause(value)
-		if again, _ := annexc.Encode(annexc.FromValue(cause)); given && again != cause {
-			c.find("it counts as abnormal", "the cause %#x", cause)
+		if given && annexc.Reserved(cause) {
+			c.find("annex C reserves it; it is passed on as it is", "the cause %#x", cause)
 		}
 	case "authorization":
 		c.checkItems("Authorization", value, "answer_item or token_item", p.AnswerItem, p.TokenItem)
