@@ -2,6 +2,7 @@ package epoc
 
 import (
 	"cmp"
+	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -20,34 +21,6 @@ const (
 	maxPacketTime     = 120 * time.Millisecond
 )
 
-// formatFor finds a codec in a description. Whoever offers NVOC with FEC can
-// also do without.
-func formatFor(d pocsdp.Description, codec media.Codec) (pocsdp.Format, bool) {
-	i := slices.IndexFunc(d.Formats, func(f pocsdp.Format) bool { return f.Codec == codec })
-	if i < 0 && codec == media.NVOC {
-		i = slices.IndexFunc(d.Formats, func(f pocsdp.Format) bool { return f.Codec == media.NVOCFEC })
-	}
-	if i < 0 {
-		return pocsdp.Format{}, false
-	}
-	return pocsdp.Format{PayloadType: d.Formats[i].PayloadType, Codec: codec}, true
-}
-
-// codecsOf puts plain NVOC first whatever the offer's order, because it is the
-// one codec that every member of the group must have (clause 11).
-func codecsOf(offer pocsdp.Description) []media.Codec {
-	var codecs []media.Codec
-	for _, codec := range []media.Codec{media.NVOC, media.NVOCFEC, media.PCMA} {
-		if slices.ContainsFunc(offer.Formats, func(f pocsdp.Format) bool { return f.Codec == codec }) {
-			codecs = append(codecs, codec)
-		}
-	}
-	if len(codecs) > 0 && codecs[0] == media.NVOCFEC {
-		codecs = slices.Insert(codecs, 1, media.NVOC)
-	}
-	return codecs
-}
-
 func termsOf(d pocsdp.Description) gateway.Terms {
 	terms := gateway.Terms{MayQueue: d.Floor.Queuing, MaxPriority: floor.Emergency}
 	if d.Floor.HasPriority {
@@ -65,9 +38,9 @@ func (l *leg) describe(content sipstack.Content) sipstack.Content {
 	return content.With("Contact", contact).WithBody(pocsdp.ContentType, l.Ours.Encode())
 }
 
-// answerOffer makes our description the answer to an offer, if that has the call's codec.
+// answerOffer makes our description the answer to an offer, if that has a codec for the call.
 func (l *leg) answerOffer(offer pocsdp.Description) bool {
-	format, ok := formatFor(offer, l.leg.Codec)
+	format, ok := l.chooseFormat(offer)
 	if !ok {
 		return false
 	}
@@ -77,38 +50,69 @@ func (l *leg) answerOffer(offer pocsdp.Description) bool {
 		Queuing: offer.Floor.Queuing, Timestamp: offer.Floor.Queuing && offer.Floor.Timestamp,
 		HasPriority: offer.Floor.HasPriority, Priority: min(offer.Floor.Priority, int(l.highestLevel())),
 	}
-	l.aim(offer, format)
+	l.aim(offer)
 	return true
+}
+
+// takeOffer answers an offer in a running call. One that closes the audio line
+// stops the voice, and leaves the leg in the call until it opens one again.
+func (l *leg) takeOffer(body []byte) bool {
+	offer, err := pocsdp.Decode(body)
+	if errors.Is(err, pocsdp.ErrVoiceClosed) {
+		l.Ours.Layout = offer.Layout
+		l.aim(offer)
+		return true
+	}
+	return err == nil && l.answerOffer(offer)
 }
 
 // takeAnswer follows the answer to our offer, or ends the leg if it cannot.
 func (l *leg) takeAnswer(body []byte) bool {
 	answer, err := pocsdp.Decode(body)
-	// The terminal sends in the first format of its answer (RFC 3264 6.1).
-	for _, theirs := range answer.Formats {
-		for _, ours := range l.Ours.Formats {
-			if format, ok := formatFor(pocsdp.Description{Formats: []pocsdp.Format{theirs}}, ours.Codec); err == nil && ok && l.leg.UseCodec(ours.Codec) {
-				l.Ours.Formats = []pocsdp.Format{ours}
-				l.aim(answer, format)
-				l.leg.Stream().Start()
-				return true
-			}
-		}
+	agreed := agreedFormats(l.Ours.Formats, answer.Formats)
+	if err != nil || len(agreed) == 0 || !l.leg.UseCodec(agreed[0].Codec) {
+		l.giveUp(gateway.CauseBadMedia)
+		return false
 	}
-	l.giveUp(gateway.CauseBadMedia)
-	return false
+	l.Ours.Formats = agreed
+	l.aim(answer)
+	l.leg.Stream().Start()
+	return true
+}
+
+// reopen turns our latest description into an offer, which holds back nothing that we could do.
+func (l *leg) reopen() {
+	l.Ours.Direction, l.Ours.Floor.Granted = pocsdp.SendRecv, false
+	if l.leg.Call().Listening() {
+		l.Ours.Direction = pocsdp.RecvOnly
+	}
+	hasVoice := slices.ContainsFunc(l.Ours.Layout, func(line pocsdp.Line) bool { return line.Voice })
+	closed := slices.IndexFunc(l.Ours.Layout, func(line pocsdp.Line) bool {
+		return line.Refused != nil && line.Refused.Media == "audio"
+	})
+	if !hasVoice && closed >= 0 {
+		l.Ours.Layout = slices.Clone(l.Ours.Layout)
+		l.Ours.Layout[closed] = pocsdp.Line{Voice: true}
+	}
 }
 
 func packetTimeOf(d pocsdp.Description) time.Duration {
 	return min(cmp.Or(d.PacketTime, defaultPacketTime), maxPacketTime)
 }
 
-func (l *leg) aim(d pocsdp.Description, format pocsdp.Format) {
+// aim points the stream at the terminal's description, in the first of our formats.
+func (l *leg) aim(d pocsdp.Description) {
+	ours := l.Ours.Formats[0]
+	theirs, ok := counterpart(ours, d.Formats)
+	if !ok { // its audio line is closed
+		theirs = ours
+	}
 	l.Theirs, l.leg.Terms = d, termsOf(d)
 	l.leg.Stream().Configure(media.Peer{
-		Voice: d.Voice, Control: d.Control, Latch: l.BehindNAT, PacketTime: packetTimeOf(d),
-		PayloadType: format.PayloadType, ReceiveType: l.Ours.Formats[0].PayloadType,
-		Deaf: d.Direction == pocsdp.SendOnly || d.Direction == pocsdp.Inactive,
+		Voice: d.Voice, Control: d.Control, Reports: d.Reports, Latch: l.BehindNAT, SSRC: d.SSRC,
+		PayloadType: theirs.PayloadType, ReceiveType: ours.PayloadType, PacketTime: packetTimeOf(d),
+		Modes: theirs.AllowedModes(), Aligned: theirs.Aligned,
+		Deaf: d.Direction == pocsdp.SendOnly || d.Direction == pocsdp.Inactive, Held: d.Held,
 	})
 }
 
@@ -120,7 +124,7 @@ func (l *leg) renegotiate(in *sipstack.Incoming) {
 		return
 	}
 	if len(in.Body()) > 0 {
-		if offer, err := pocsdp.Decode(in.Body()); err != nil || !l.answerOffer(offer) {
+		if !l.takeOffer(in.Body()) {
 			in.Respond(explain("pttCall", gateway.CauseBadMedia))
 			return
 		}
@@ -128,7 +132,7 @@ func (l *leg) renegotiate(in *sipstack.Incoming) {
 	switch {
 	case in.IsInvite():
 		if l.offering = len(in.Body()) == 0; l.offering {
-			l.Ours.Direction, l.Ours.Floor.Granted = pocsdp.SendRecv, false
+			l.reopen()
 		}
 		l.session.AcceptAgain(in, l.describe(sipstack.Content{}))
 	case len(in.Body()) > 0:

@@ -94,6 +94,17 @@ func (l *Leg) UseCodec(codec media.Codec) bool {
 	return true
 }
 
+// invitationRefused takes a member's refusal of every codec that it was offered.
+// If some could not be offered, the member may have wanted one of those.
+func (c *call) invitationRefused() {
+	withheld := slices.DeleteFunc(media.Codecs(), func(codec media.Codec) bool {
+		return codec == media.NVOCFEC || c.converts(codec, c.Codec)
+	})
+	if len(withheld) > 0 {
+		c.lackCodec(withheld)
+	}
+}
+
 func (c *call) lackCodec(theirs []media.Codec) {
 	const kind = "no_vocoder"
 	g := c.g

@@ -27,7 +27,8 @@ const (
 	// NoData is the type of one that was not sent.
 	NoData = 15
 
-	noRequest = 15 // in the codec mode request
+	// NoRequest is the codec mode request that leaves the choice to the sender.
+	NoRequest = 15
 )
 
 // Type returns the frame type in a stored frame's first octet.
@@ -46,6 +47,19 @@ func (b *Band) Size(header byte) int {
 	}
 	return 0
 }
+
+// ModeAt returns the highest mode within a rate in bits a second, or else the lowest.
+func (b *Band) ModeAt(rate int) uint8 {
+	const framesPerSecond = 50
+	mode := b.Modes - 1
+	for mode > 0 && b.bits[mode]*framesPerSecond > rate {
+		mode--
+	}
+	return mode
+}
+
+// Request returns a payload's codec mode request, which is in the same place in both formats.
+func Request(payload []byte) uint8 { return payload[0] >> 4 }
 
 // Speaks reports whether any of the stored frames is speech rather than silence.
 func (b *Band) Speaks(frames []byte) bool {
@@ -88,7 +102,7 @@ func (b *Band) Unpack(dst, payload []byte, aligned bool) (frames []byte, count i
 // Pack appends the payload for some whole stored frames to dst.
 func (b *Band) Pack(dst, frames []byte, aligned bool) []byte {
 	w := writer{data: dst}
-	w.put(noRequest<<4, 4)
+	w.put(NoRequest<<4, 4)
 	for rest := frames; len(rest) > 0; {
 		entry := rest[0] & 0x7c
 		if rest = rest[b.Size(entry):]; len(rest) > 0 {

@@ -5,6 +5,7 @@ package loosesdp
 import (
 	"fmt"
 	"net/netip"
+	"strconv"
 	"strings"
 
 	"github.com/pion/sdp/v3"
@@ -32,8 +33,12 @@ func New(host netip.Addr, id, version uint64) *sdp.SessionDescription {
 // Parse reads the lines that matter, in any order. Protocols come out in upper case.
 func Parse(text []byte) (*sdp.SessionDescription, error) {
 	var session sdp.SessionDescription
-	if err := session.UnmarshalString(normalise(string(text))); err != nil {
+	strict, names := normalise(string(text))
+	if err := session.UnmarshalString(strict); err != nil {
 		return nil, fmt.Errorf("SDP: %w", err)
+	}
+	for i, m := range session.MediaDescriptions[:min(len(session.MediaDescriptions), len(names))] {
+		m.MediaName.Media, m.MediaName.Protos = names[i].kind, strings.Split(names[i].protocol, "/")
 	}
 	if len(session.MediaDescriptions) > maxLines {
 		return nil, fmt.Errorf("SDP: %d media lines, and at most %d are read", len(session.MediaDescriptions), maxLines)
@@ -41,9 +46,13 @@ func Parse(text []byte) (*sdp.SessionDescription, error) {
 	return &session, nil
 }
 
+type lineName struct{ kind, protocol string }
+
 // normalise gives a form that a strict parser takes. YJ/T 43.2 annex B writes
 // "m= application … udp" and runs c= and t= together.
-func normalise(text string) string {
+// That parser also refuses a whole description for one line of a kind or a
+// protocol that it does not know, so those are returned beside the text.
+func normalise(text string) (strict string, names []lineName) {
 	sections := []struct{ media, title, connection, bandwidth, attributes string }{{}}
 	for line := range strings.Lines(text) {
 		kind, value, _ := strings.Cut(strings.TrimSpace(line), "=")
@@ -59,7 +68,8 @@ func normalise(text string) string {
 		case kind == "a" && len(last.attributes) < maxAttributes:
 			last.attributes += whole
 		case kind == "m" && len(fields) >= 3:
-			fields[2] = strings.ToUpper(fields[2])
+			names = append(names, lineName{strings.ToLower(fields[0]), strings.ToUpper(fields[2])})
+			fields[0], fields[2] = "audio", "UDP"
 			sections = append(sections, sections[0])
 			last = &sections[len(sections)-1]
 			last.media, last.title, last.connection, last.bandwidth, last.attributes = "m="+strings.Join(fields, " ")+"\r\n", "", "", "", ""
@@ -70,7 +80,7 @@ func normalise(text string) string {
 	for _, s := range sections[1:] {
 		b.WriteString(s.media + s.title + s.connection + s.bandwidth + s.attributes)
 	}
-	return b.String()
+	return b.String(), names
 }
 
 func isBandwidth(value string) bool {
@@ -90,6 +100,56 @@ func Host(connections ...*sdp.ConnectionInformation) netip.Addr {
 		}
 	}
 	return netip.IPv4Unspecified()
+}
+
+// Held reports whether the first address given is the unspecified one, which
+// is the old way of putting a stream on hold (RFC 3264 8.4).
+func Held(connections ...*sdp.ConnectionInformation) bool {
+	for _, c := range connections {
+		if c != nil && c.Address != nil {
+			address, err := netip.ParseAddr(c.Address.Address)
+			return err == nil && address.IsUnspecified()
+		}
+	}
+	return false
+}
+
+// Reports returns where a stream's RTCP goes: to the port, and perhaps the
+// address, of a=rtcp (RFC 3605), or else to the next port (RFC 3550 clause 11).
+func Reports(attributes []sdp.Attribute, rtp netip.AddrPort) netip.AddrPort {
+	for _, a := range attributes {
+		if a.Key != "rtcp" {
+			continue
+		}
+		fields := strings.Fields(a.Value)
+		if len(fields) == 0 {
+			continue
+		}
+		port, err := strconv.ParseUint(fields[0], 10, 16)
+		if err != nil {
+			continue
+		}
+		host, err := netip.ParseAddr(fields[len(fields)-1])
+		if err != nil || host.IsUnspecified() {
+			host = rtp.Addr()
+		}
+		return netip.AddrPortFrom(host.Unmap(), uint16(port))
+	}
+	return netip.AddrPortFrom(rtp.Addr(), rtp.Port()+1)
+}
+
+// SSRC returns the first source that a stream announces (RFC 5576 4.1), or 0.
+func SSRC(attributes []sdp.Attribute) uint32 {
+	for _, a := range attributes {
+		if a.Key != "ssrc" {
+			continue
+		}
+		text, _, _ := strings.Cut(a.Value, " ")
+		if ssrc, err := strconv.ParseUint(text, 10, 32); err == nil {
+			return uint32(ssrc)
+		}
+	}
+	return 0
 }
 
 // Exactly returns the rest of the attribute key:format.

@@ -3,6 +3,8 @@ package media
 import (
 	"slices"
 	"time"
+
+	"trunkgate/internal/g711"
 )
 
 const (
@@ -37,8 +39,10 @@ type Job struct {
 // Converts reports whether a listener with one codec can hear a talker with the
 // other. Unlike most methods, it may be called from any goroutine.
 func (e *Engine) Converts(a, b Codec) bool {
-	return a == b || e.transcoder != nil && e.transcoder.Knows(a) && e.transcoder.Knows(b)
+	return a == b || a.isG711() && b.isG711() || e.transcodes(a) && e.transcodes(b)
 }
+
+func (e *Engine) transcodes(c Codec) bool { return e.transcoder != nil && e.transcoder.Knows(c) }
 
 // TranscoderCongested reports whether one more transcoded call would harm the others.
 func (e *Engine) TranscoderCongested() bool { return e.transcoder != nil && e.transcoder.Congested() }
@@ -85,9 +89,7 @@ func (b *Bridge) convert(to *ring) {
 		if first, _ := from.at(to.cursor); to.cursor < from.head {
 			to.next = first.timestamp
 		}
-		// A mode-set that we cannot honour is better ignored than left silent.
-		t := b.engine.transcoder
-		if from.codec != to.codec || !to.modes.covers(from.modes) && t != nil && t.Knows(to.codec) {
+		if b.needsTranscoder(from, to) {
 			to.job = Job{Lane: b.id, Burst: b.engine.bursts.Add(1), From: from.codec, To: to.codec, Mode: to.modes.best(to.codec), Urgent: b.urgent.Load()}
 		}
 	}
@@ -97,7 +99,9 @@ func (b *Bridge) convert(to *ring) {
 		p := piece{burst: b.burst, at: first.timestamp, pause: first.timestamp - to.next, marked: first.marked, length: uint32(n) * from.step()}
 		if to.job.Burst == 0 {
 			to.takeTurns(func(turn) bool { return true })
-			to.place(p, from.gather(b.worker.room[:0], to.cursor, n))
+			frames := from.gather(b.worker.room[:0], to.cursor, n)
+			changeLaw(frames, from.codec, to.codec)
+			to.place(p, frames)
 		} else {
 			job := to.job
 			if gap := time.Duration(p.pause) * tick; gap <= maxConcealed && p.pause%from.step() == 0 {
@@ -107,6 +111,24 @@ func (b *Bridge) convert(to *ring) {
 			b.submit(to, job, p)
 		}
 		to.cursor, to.next = to.cursor+uint64(n), first.timestamp+uint32(n)*from.step()
+	}
+}
+
+func (b *Bridge) needsTranscoder(from, to *ring) bool {
+	if from.codec != to.codec {
+		return b.opaque || !from.codec.isG711() || !to.codec.isG711()
+	}
+	// A mode-set that we cannot honour is better ignored than left silent.
+	return !b.opaque && !to.modes.covers(from.modes, to.codec) && b.engine.transcodes(to.codec)
+}
+
+// changeLaw converts frames in place if they go from one of G.711's laws to the other.
+func changeLaw(frames []byte, from, to Codec) {
+	switch {
+	case from == PCMA && to == PCMU:
+		g711.ToMuLaw(frames)
+	case from == PCMU && to == PCMA:
+		g711.ToALaw(frames)
 	}
 }
 

@@ -78,6 +78,28 @@ type Peer struct {
 	Deaf        bool          `json:"deaf,omitempty"` // wants no voice
 	Modes       Modes         `json:"modes,omitempty"`
 	Aligned     bool          `json:"aligned,omitempty"` // AMR is octet-aligned
+
+	// Reports is where RTCP goes. A peer without it gets reports only if it sends some.
+	Reports netip.AddrPort `json:"reports,omitzero"`
+	// Held says that the description's address was 0.0.0.0, or its port 0. The peer
+	// gets neither voice nor reports (RFC 3264 8.4), and is taken to be where it was.
+	Held bool `json:"held,omitempty"`
+	// SSRC is the one that the description announces (RFC 5576), or 0.
+	SSRC uint32 `json:"ssrc,omitempty"`
+	// ClockRate is that of an Untouched stream's RTP. Its loss and jitter are not measured without it.
+	ClockRate int `json:"clock_rate,omitempty"`
+}
+
+// heldAt returns a peer that is on hold, with the addresses that it had before.
+func (p Peer) heldAt(before Peer) Peer {
+	p.Deaf = true
+	if before.Voice.IsValid() {
+		p.Voice, p.Reports, p.Latch = before.Voice, before.Reports, before.Latch
+	}
+	if before.Control.IsValid() && p.Control.Addr().IsUnspecified() {
+		p.Control = before.Control
+	}
+	return p
 }
 
 // State is a stream's place in the network, as plain data.
@@ -201,6 +223,9 @@ func (s *Stream) SetCodec(codec Codec) {
 // Configure sets the peer after each offer and answer. This is the only way
 // in which a latched stream learns a new source.
 func (s *Stream) Configure(peer Peer) {
+	if peer.Held {
+		peer = peer.heldAt(s.state.Peer)
+	}
 	for _, address := range []*netip.AddrPort{&peer.Voice, &peer.Control} {
 		// An address that the peer merely claims could be anybody's.
 		if address.IsValid() && !slices.Contains(s.config.Sources, address.Addr()) {

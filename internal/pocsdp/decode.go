@@ -11,8 +11,11 @@ import (
 	"github.com/pion/sdp/v3"
 
 	"trunkgate/internal/loosesdp"
-	"trunkgate/internal/media"
 )
+
+// ErrVoiceClosed comes with a whole description whose audio has port 0. That
+// cannot begin a call, but it may take the voice out of one (RFC 3264 8.2).
+var ErrVoiceClosed = errors.New("SDP: the m=audio line has port 0")
 
 // Decode reads a description. Formats that the gateway cannot carry are left out.
 func Decode(text []byte) (Description, error) {
@@ -22,24 +25,32 @@ func Decode(text []byte) (Description, error) {
 	}
 	d := Description{Direction: SendRecv}
 	d.readAttributes(session.Attributes)
+	closed := false
 	for _, m := range session.MediaDescriptions {
 		name := m.MediaName
 		address := netip.AddrPortFrom(loosesdp.Host(m.ConnectionInformation, session.ConnectionInformation), uint16(name.Port.Value))
 		switch open := address.Port() != 0; {
 		case open && !d.Voice.IsValid() && name.Media == "audio" && strings.Join(name.Protos, "/") == "RTP/AVP":
-			d.Voice, d.Formats, d.Layout = address, formats(m), append(d.Layout, Line{Voice: true})
+			d.Voice, d.Formats, d.Layout = address, readFormats(m), append(d.Layout, Line{Voice: true})
+			d.Reports, d.SSRC = loosesdp.Reports(m.Attributes, address), loosesdp.SSRC(m.Attributes)
+			d.Held = loosesdp.Held(m.ConnectionInformation, session.ConnectionInformation)
 			d.readAttributes(m.Attributes)
 		case open && !d.Control.IsValid() && name.Media == "application" && len(name.Formats) > 0 && strings.EqualFold(name.Formats[0], "TBCP"):
 			d.Control, d.Floor, d.Layout = address, floorParameters(m), append(d.Layout, Line{Control: true})
 		default:
+			closed = closed || !open && name.Media == "audio"
 			name.Port = sdp.RangedPort{}
 			d.Layout = append(d.Layout, Line{Refused: &name})
 		}
 	}
-	if !d.Voice.IsValid() {
-		return d, errors.New("SDP: no m=audio line with RTP/AVP and a port")
+	switch {
+	case d.Voice.IsValid():
+		return d, nil
+	case closed:
+		d.Held = true
+		return d, ErrVoiceClosed
 	}
-	return d, nil
+	return d, errors.New("SDP: no m=audio line with RTP/AVP and a port")
 }
 
 func (d *Description) readAttributes(attributes []sdp.Attribute) {
@@ -47,31 +58,13 @@ func (d *Description) readAttributes(attributes []sdp.Attribute) {
 		if slices.Contains([]Direction{SendRecv, SendOnly, RecvOnly, Inactive}, Direction(a.Key)) {
 			d.Direction = Direction(a.Key)
 		}
-		if milliseconds, err := strconv.ParseUint(strings.TrimSpace(a.Value), 10, 16); a.Key == "ptime" && err == nil {
+		if a.Key != "ptime" {
+			continue
+		}
+		if milliseconds, err := strconv.ParseUint(strings.TrimSpace(a.Value), 10, 16); err == nil {
 			d.PacketTime = time.Duration(milliseconds) * time.Millisecond
 		}
 	}
-}
-
-func formats(m *sdp.MediaDescription) []Format {
-	var list []Format
-	for _, text := range m.MediaName.Formats[:min(len(m.MediaName.Formats), 128)] {
-		payloadType, err := strconv.ParseUint(text, 10, 7)
-		encoding := strings.TrimSuffix(loosesdp.About(m.Attributes, "rtpmap", text), "/1")
-		format := Format{PayloadType: uint8(payloadType), Codec: media.NVOC}
-		switch {
-		case err != nil:
-			continue
-		case encoding == "pcma/8000", encoding == "" && payloadType == PCMAType:
-			format.Codec = media.PCMA
-		case encoding != "nvoc/8000" && (encoding != "" || payloadType != NVOCType):
-			continue
-		case loosesdp.Parameter(loosesdp.About(m.Attributes, "fmtp", text), "fec") == "1":
-			format.Codec = media.NVOCFEC
-		}
-		list = append(list, format)
-	}
-	return list
 }
 
 func floorParameters(m *sdp.MediaDescription) Floor {

@@ -8,7 +8,6 @@ import (
 	"github.com/pion/sdp/v3"
 
 	"trunkgate/internal/loosesdp"
-	"trunkgate/internal/media"
 )
 
 // Encode writes the description. Control shares Voice's address.
@@ -35,11 +34,10 @@ func (d Description) Encode() []byte {
 func (d Description) voiceLine() *sdp.MediaDescription {
 	m := &sdp.MediaDescription{MediaName: sdp.MediaName{Media: "audio", Port: sdp.RangedPort{Value: int(d.Voice.Port())}, Protos: []string{"RTP", "AVP"}}}
 	for _, f := range d.Formats {
-		if f.Codec == media.NVOCFEC {
-			m.WithCodec(f.PayloadType, string(media.NVOC), 8000, 0, "fec=1")
-		} else {
-			m.WithCodec(f.PayloadType, string(f.Codec), 8000, 0, "")
-		}
+		f.addTo(m)
+	}
+	if d.Reports.IsValid() && d.Reports.Port() != d.Voice.Port()+1 {
+		m.WithValueAttribute("rtcp", strconv.Itoa(int(d.Reports.Port())))
 	}
 	if d.PacketTime > 0 {
 		m.WithValueAttribute("ptime", strconv.FormatInt(d.PacketTime.Milliseconds(), 10))

@@ -7,19 +7,10 @@ import (
 	"time"
 
 	"github.com/pion/sdp/v3"
-
-	"trunkgate/internal/media"
 )
 
 // ContentType is that of a description.
 const ContentType = "application/sdp"
-
-// The payload types that need no rtpmap. Annex B uses 100 without one; that it
-// means NVOC is our provisional reading.
-const (
-	PCMAType = 8
-	NVOCType = 100
-)
 
 // Direction is a stream's, as seen by the description's author.
 type Direction string
@@ -44,12 +35,6 @@ func (d Direction) Reverse() Direction {
 	return d
 }
 
-// A Format is a payload type with a codec that the gateway can carry.
-type Format struct {
-	PayloadType uint8       `json:"payload_type"`
-	Codec       media.Codec `json:"codec"`
-}
-
 // Floor holds the parameters of a=fmtp:TBCP.
 type Floor struct {
 	Queuing     bool `json:"queuing,omitempty"`
@@ -69,6 +54,12 @@ type Description struct {
 	Direction  Direction      `json:"direction"`
 	Control    netip.AddrPort `json:"control"` // not valid without TBCP
 	Floor      Floor          `json:"floor"`
+	// Reports is where RTCP goes. It is written only if it is not the port after Voice.
+	Reports netip.AddrPort `json:"reports,omitzero"`
+	// Held says that the voice's address is 0.0.0.0, or its port 0. It is only read.
+	Held bool `json:"held,omitempty"`
+	// SSRC is that of a=ssrc, or 0. It is only read.
+	SSRC uint32 `json:"ssrc,omitempty"`
 	// Layout lists the media lines, which an answer must repeat in order. If
 	// it is empty there is voice, then TBCP if Control is valid.
 	Layout []Line `json:"layout,omitempty"`

@@ -17,7 +17,7 @@ const loose = "v=0\no=2 1 2 IN IP4 192.0.2.9\ns=x\nc=IN IP4 192.0.2.9 t=0 0\na=N
 func TestReadsTheFormsOfAnnexB(t *testing.T) {
 	d, err := Decode([]byte(loose))
 	if err != nil || d.Voice.String() != "192.0.2.9:21000" || d.Control.String() != "192.0.2.9:2000" ||
-		!slices.Equal(d.Formats, []Format{{100, media.NVOC}}) || d.PacketTime != 20*time.Millisecond || d.Floor != (Floor{}) {
+		!slices.Equal(d.Formats, []Format{{PayloadType: 100, Codec: media.NVOC}, {PayloadType: 126, Codec: media.AMR, MaxRate: 4750}}) || d.PacketTime != 20*time.Millisecond || d.Floor != (Floor{}) {
 		t.Fatalf("got %+v, %v", d, err)
 	}
 }
@@ -25,7 +25,11 @@ func TestReadsTheFormsOfAnnexB(t *testing.T) {
 func TestFormats(t *testing.T) {
 	d, err := Decode([]byte("c=IN IP4 192.0.2.9\r\nm=audio 4 RTP/AVP 100 8 111 112 0\r\na=rtpmap:100 opus/48000/2\r\n" +
 		"a=rtpmap:111 nvoc/8000/1\r\na=rtpmap:112 NVOC/8000\r\na=fmtp:112 x=2; fec=1\r\na=sendonly\r\n"))
-	if want := []Format{{8, media.PCMA}, {111, media.NVOC}, {112, media.NVOCFEC}}; err != nil || !slices.Equal(d.Formats, want) || d.Direction != SendOnly {
+	want := []Format{
+		{PayloadType: 8, Codec: media.PCMA}, {PayloadType: 111, Codec: media.NVOC},
+		{PayloadType: 112, Codec: media.NVOCFEC}, {PayloadType: 0, Codec: media.PCMU},
+	}
+	if err != nil || !slices.Equal(d.Formats, want) || d.Direction != SendOnly {
 		t.Fatalf("got %+v, %v; want %v", d, err, want)
 	}
 }
@@ -51,7 +55,7 @@ func TestAnAnswerRepeatsTheOffersLines(t *testing.T) {
 	got := Description{
 		ID: 7, Version: 1, Layout: offer.Layout, Direction: SendRecv, PacketTime: 60 * time.Millisecond,
 		Voice: netip.MustParseAddrPort("127.0.0.1:20000"), Control: netip.MustParseAddrPort("127.0.0.1:20001"),
-		Formats: []Format{{100, media.NVOCFEC}}, Floor: Floor{Queuing: true, HasPriority: true, Priority: 1, Granted: true},
+		Formats: []Format{{PayloadType: 100, Codec: media.NVOCFEC}}, Floor: Floor{Queuing: true, HasPriority: true, Priority: 1, Granted: true},
 	}.Encode()
 	want := strings.Join([]string{"v=0", "o=- 7 1 IN IP4 127.0.0.1", "s=-", "c=IN IP4 127.0.0.1", "t=0 0", "m=video 0 RTP/AVP 96",
 		"m=application 20001 udp TBCP", "a=fmtp:TBCP queuing=1; tb_priority=1; tb_granted=1",

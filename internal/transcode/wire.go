@@ -30,7 +30,7 @@ type Hello struct {
 	Problems []string `json:"problems"`
 }
 
-var codecs = []media.Codec{media.PCMA, media.AMR, media.AMRWB, media.NVOC, media.NVOCFEC}
+var codecs = []media.Codec{media.PCMA, media.AMR, media.AMRWB, media.NVOC, media.NVOCFEC, media.PCMU}
 
 const jobHeader = 14
 

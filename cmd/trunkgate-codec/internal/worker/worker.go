@@ -51,7 +51,10 @@ type Worker struct {
 
 // New loads what it can. vocoder is the path of a plug-in, or empty.
 func New(vocoder string, standIn bool) *Worker {
-	w := &Worker{codecs: map[media.Codec]codec{media.PCMA: aLaw}, bursts: map[uint64]*burst{}}
+	w := &Worker{
+		codecs: map[media.Codec]codec{media.PCMA: aLaw.codec(), media.PCMU: muLaw.codec()},
+		bursts: map[uint64]*burst{},
+	}
 	errs := []error{loadAMR(w.codecs), loadAMRWB(w.codecs)}
 	if vocoder != "" {
 		errs = append(errs, loadVocoder(w.codecs, vocoder, standIn))

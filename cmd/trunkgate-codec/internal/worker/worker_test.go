@@ -51,11 +51,11 @@ func TestResamplingKeepsTheBandAndAddsNoImageOrAlias(t *testing.T) {
 }
 
 func TestALawIsThatOfG711(t *testing.T) {
-	var c aLawCoder
+	c := g711Coder{law: aLaw}
 	if got := c.encode(nil, []int16{0, -1, 32767, -32768, 255, 256, 4096, -4096}, 0); !bytes.Equal(got, []byte{0xd5, 0x55, 0xaa, 0x2a, 0xda, 0xc5, 0x85, 0x1a}) {
 		t.Errorf("%x", got)
 	}
-	codes := make([]byte, 4*aLawFrame)
+	codes := make([]byte, 4*g711Frame)
 	for i := range codes {
 		codes[i] = byte(i)
 	}
@@ -120,7 +120,7 @@ func FuzzServe(f *testing.F) {
 
 func BenchmarkTranscode(b *testing.B) {
 	w, now := loaded(b), time.Now()
-	voice := map[media.Codec][]byte{media.PCMA: new(aLawCoder).encode(nil, sine(440, 8000, 160), 0)}
+	voice := map[media.Codec][]byte{media.PCMA: aLaw.codec().newEncoder().encode(nil, sine(440, 8000, 160), 0)}
 	for i, path := range [][2]media.Codec{{media.PCMA, media.AMRWB}, {media.AMRWB, media.PCMA}, {media.PCMA, media.AMR}, {media.AMR, media.PCMA}} {
 		b.Run(string(path[0]+" to "+path[1]), func(b *testing.B) {
 			job := media.Job{Burst: uint64(i), From: path[0], To: path[1], Mode: map[media.Codec]uint8{media.AMR: 7, media.AMRWB: 2}[path[1]], Frames: voice[path[0]]}
