@@ -68,7 +68,7 @@ func (c *call) wouldConvert(first Arrival) bool {
 		}
 	}
 	return slices.ContainsFunc(systems, func(s GroupHome) bool { return s != nil && s.Reachable() && needs(s.Codecs()) }) ||
-		needs([]media.Codec{media.NVOC, media.NVOCFEC, media.PCMA}) && slices.ContainsFunc(g.Directory.Members(c.Group.GDN), func(mdn string) bool { return g.registrations[mdn] != nil })
+		needs([]media.Codec{media.NVOC, media.NVOCFEC, media.PCMA, media.PCMU}) && slices.ContainsFunc(g.Directory.Members(c.Group.GDN), func(mdn string) bool { return g.registrations[mdn] != nil })
 }
 
 // Offer returns those of the codecs that the leg can have, best first, and

@@ -131,3 +131,8 @@ func (s *Stream) header(timestamp uint32, marker bool, extension []byte) []byte 
 	}
 	return append(buffer[:n], extension...)
 }
+
+// queue sends a datagram that is in the worker's buffer to one of the peer's ends.
+func (s *Stream) queue(side side, data []byte) {
+	s.bridge.worker.queue(s.pair.sockets[side], s.ends[side].target(), data)
+}

@@ -156,7 +156,7 @@ func (s *Stream) relayRTP(data []byte, now time.Time) {
 		}
 		v.sent.Add(1)
 		out[1] = out[1]&0x80 | v.peer.PayloadType
-		w.queue(v.pair.sockets[voiceSide], v.ends[voiceSide].target(), out)
+		v.queue(voiceSide, out)
 	}
 	if s.codec != "" && (band == nil || band.Speaks(frames)) {
 		s.tapped(data, now)
@@ -181,8 +181,8 @@ func (s *Stream) tapped(data []byte, now time.Time) {
 }
 
 func (s *Stream) pass(side side, data []byte) {
-	if to := s.ends[side].target(); s.reachable(side) && to.IsValid() {
-		w := s.bridge.worker
-		w.queue(s.pair.sockets[side], to, append(w.buffer()[:0], data...))
+	wanted := !s.peer.Held && (side != voiceSide || !s.peer.Deaf)
+	if wanted && s.reachable(side) && s.ends[side].target().IsValid() {
+		s.queue(side, append(s.bridge.worker.buffer()[:0], data...))
 	}
 }
