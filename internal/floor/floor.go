@@ -51,6 +51,8 @@ type Claim struct {
 	Stamp      uint64 `json:"stamp,omitempty"`  // the user's own time of asking, if it orders the queue
 	Waited     bool   `json:"waited,omitempty"` // it has been in the queue
 	Place      int    `json:"place,omitempty"`  // in the home's own queue
+
+	Asked time.Time `json:"asked,omitzero"` // when it was last forwarded to the home
 }
 
 // Timers holds the server timers of OMA PoC 1.0, which TS 24.380 shares.
@@ -95,6 +97,7 @@ type State struct {
 type Burst struct {
 	Claim
 	Granted    time.Time `json:"granted"`
+	Confirmed  time.Time `json:"confirmed,omitzero"` // by the home; zero while the talker lacks its leave
 	FirstVoice time.Time `json:"first_voice,omitzero"`
 	LastVoice  time.Time `json:"last_voice,omitzero"`
 	GrantAt    time.Time `json:"grant_at,omitzero"`   // repeat a grant that nobody is asking for any more

@@ -188,3 +188,25 @@ func TestLosingAndRegainingTheHome(t *testing.T) {
 	b.want(b.HomeGranted(1, b.now), "")
 	b.want(b.Release(user(1, 0).Talker, b.now), "shut giveup(1)>8 idle")
 }
+
+func TestAnIdleJustAfterAGrantIsCheckedAndALaterOneIsAnswered(t *testing.T) {
+	b := newBench(t, home)
+	b.Request(user(1, 8), b.now)
+	b.HomeGranted(1, b.now)
+	b.want(b.HomeIdle(b.now), "ask(1)>9")
+	b.want(b.HomeIdle(b.now), "")
+	b.want(b.HomeGranted(1, b.now), "")
+	b.pass(time.Second, true, "")
+	b.want(b.HomeIdle(b.now), "shut revoked>1/forbidden giveup(1)>9 idle")
+}
+
+func TestAClaimInTheHomesQueueIsAskedAgainOnAnIdleFloor(t *testing.T) {
+	b := newBench(t, home)
+	b.HomeTaken(user(7, 8), b.now)
+	b.Request(patient(1, 8), b.now)
+	b.want(b.HomeQueued(1, 1), "queued>1#1")
+	b.pass(5*time.Second, true, "")
+	b.want(b.HomeIdle(b.now), "shut idle") // the grant between the two was lost
+	b.want(b.Tick(b.now), "ask(1)>9")
+	b.want(b.HomeGranted(1, b.now), "taken(1) open(1) granted>1")
+}

@@ -102,7 +102,7 @@ func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
 			if c.MayQueue = c.Leg%2 == 0; c.Leg == 4 { // as two users with one fallback number
 				c.Address = user(3, 0).Address
 			}
-			switch event := rapid.IntRange(0, 14).Draw(t, "event"); {
+			switch event := rapid.IntRange(0, 15).Draw(t, "event"); {
 			case w.ended:
 			case event <= 2:
 				w.apply(s.Request(c, now))
@@ -123,6 +123,8 @@ func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
 					t.Fatalf("cannot read back %s", data)
 				}
 			case s.Home == 0:
+			case event == 15:
+				w.apply(s.HomeSilent(c.Address, now))
 			default:
 				w.apply(homeSays(&s, event-8, c, now))
 			}

@@ -11,6 +11,9 @@ func (s *State) Request(c Claim, now time.Time) []Action {
 	switch {
 	case s.heldBy(c.Talker) && s.Burst.GraceEnds.IsZero():
 		return s.renew(c)
+	case s.heldBy(c.Talker) && s.overrules(c): // an emergency begins the talker's time afresh
+		s.Burst = &Burst{Claim: s.Burst.Claim, Granted: now, Confirmed: s.Burst.Confirmed}
+		return s.renew(c)
 	case s.heldBy(c.Talker):
 		return []Action{s.tooLong()}
 	case c.ListenOnly, s.Only != "" && s.Only != c.Number && !emergency:
@@ -50,17 +53,19 @@ func (s *State) renew(c Claim) []Action {
 func (s *State) decide(c Claim, now time.Time) []Action {
 	// A home knows talkers by address, so those who share one are judged here.
 	preEmpts := s.Burst != nil && c.Priority >= PreEmptive && c.Priority > s.Burst.Priority
+	rival := s.pendingAt(c.Address)
 	switch shared := s.Home != 0 && c.Address != 0 && !s.heldBy(c.Talker); {
 	case shared && s.heldAt(c.Address) && preEmpts:
 		return append(s.give(c, now), s.toHome(Ask, c))
-	case shared && (s.heldAt(c.Address) || s.pendingAt(c.Address) >= 0):
+	case shared && s.overrules(c) && rival >= 0 && s.Pending[rival].Priority < Emergency:
+		displaced := remove(&s.Pending, rival)
+		return append(s.deny(displaced, Busy), s.forward(c, now))
+	case shared && (s.heldAt(c.Address) || rival >= 0):
 		return s.queueOrDeny(c)
-	case s.Home != 0 && len(s.Pending) >= MaxWaiting:
+	case s.Home != 0 && len(s.Pending) >= MaxWaiting && c.Priority < Emergency:
 		return s.deny(c, Busy)
 	case s.Home != 0:
-		c.Place = 0
-		s.Pending = append(s.Pending, c)
-		return []Action{s.toHome(Ask, c)}
+		return []Action{s.forward(c, now)}
 	case s.Burst == nil, preEmpts:
 		return s.give(c, now)
 	}

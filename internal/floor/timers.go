@@ -1,6 +1,9 @@
 package floor
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // maxIdleRepeats ends the series of T7 at 89 times its first step.
 const maxIdleRepeats = 11
@@ -34,16 +37,23 @@ func (s *State) tooLongAt() time.Time {
 	return s.Burst.FirstVoice.Add(s.Timers.StopTalking)
 }
 
+// inactiveAt is zero while the home owes a verdict. A place in its queue does not keep a silent call.
+func (s *State) inactiveAt() time.Time {
+	if slices.ContainsFunc(s.Pending, func(c Claim) bool { return c.Place == 0 }) {
+		return time.Time{}
+	}
+	return s.InactiveAt
+}
+
 // Deadline returns when Tick is next due, or the zero time for never.
 func (s *State) Deadline(now time.Time) time.Time {
 	b := s.Burst
+	_, overruleAt := s.overruling()
 	if b == nil {
-		if len(s.Pending) > 0 {
-			return earliest(s.SettleAt, s.IdleAt)
-		}
-		return earliest(s.SettleAt, s.IdleAt, s.InactiveAt)
+		_, askAt := s.overlooked()
+		return earliest(overruleAt, askAt, s.SettleAt, s.IdleAt, s.inactiveAt())
 	}
-	deadline := earliest(s.silentAt(), s.tooLongAt(), b.GrantAt, b.RevokeAt, b.GraceEnds)
+	deadline := earliest(overruleAt, s.insistAt(), s.silentAt(), s.tooLongAt(), b.GrantAt, b.RevokeAt, b.GraceEnds)
 	if b.FirstVoice.IsZero() { // T2 may start unseen at any moment
 		return earliest(deadline, now.Add(s.Timers.StopTalking))
 	}
@@ -54,12 +64,18 @@ func (s *State) Deadline(now time.Time) time.Time {
 func (s *State) Tick(now time.Time) []Action {
 	due := func(t time.Time) bool { return !t.IsZero() && !now.Before(t) }
 	b := s.Burst
+	urgent, overruleAt := s.overruling()
+	queued, askAt := s.overlooked()
 	switch {
+	case due(overruleAt):
+		return s.overrule(urgent, now)
 	case b == nil && due(s.SettleAt):
 		return s.next(now)
-	case b == nil && due(s.InactiveAt) && len(s.Pending) == 0:
+	case b == nil && due(s.inactiveAt()):
 		s.InactiveAt, s.IdleAt = time.Time{}, time.Time{}
 		return []Action{{Kind: Abandon}}
+	case due(askAt):
+		return []Action{s.forward(queued, now)}
 	case b == nil && due(s.IdleAt):
 		s.IdleRepeats++
 		if s.IdleAt = now.Add(fibonacci(s.IdleRepeats) * s.Timers.IdleRepeat); s.IdleRepeats == maxIdleRepeats {
@@ -78,6 +94,8 @@ func (s *State) Tick(now time.Time) []Action {
 	case due(b.GrantAt):
 		b.GrantAt = now.Add(s.Timers.RevokeRepeat)
 		return []Action{s.granted()}
+	case due(s.insistAt()):
+		return []Action{s.forward(b.Claim, now)}
 	}
 	return nil
 }
