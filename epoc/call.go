@@ -86,11 +86,7 @@ func traitsOf(ext pttext.Header) gateway.Traits {
 // Invite is message 2 of figure 13.
 func (a *Adapter) Invite(out *gateway.Leg, reg gateway.Registration) error {
 	l, call := a.newLeg(reg), out.Call()
-	vocoder := media.NVOC
-	if call.Codec == media.NVOCFEC {
-		vocoder = call.Codec
-	}
-	codecs, err := out.Offer([]media.Codec{vocoder, media.PCMA})
+	formats, err := formatsToOffer(out)
 	if err != nil {
 		return err
 	}
@@ -98,13 +94,7 @@ func (a *Adapter) Invite(out *gateway.Leg, reg gateway.Registration) error {
 		return err
 	}
 	l.leg = out
-	for _, codec := range codecs {
-		format := pocsdp.Format{PayloadType: pocsdp.NVOCType, Codec: codec}
-		if codec == media.PCMA {
-			format.PayloadType = pocsdp.PCMAType
-		}
-		l.Ours.Formats = append(l.Ours.Formats, format)
-	}
+	l.Ours.Formats = formats
 	l.Ours.Floor = pocsdp.Floor{Queuing: true, Timestamp: true, HasPriority: true, Priority: int(l.highestLevel())}
 	ext := describeCall("pttCall", call).With("CallerMDN", call.Caller.Number).With("NAME", call.Caller.Name)
 	invite := sipstack.Outgoing{Flow: l.flow, URI: reg.Contact.URI, From: a.uri(call.Group.GDN), To: a.uri(reg.MDN)}

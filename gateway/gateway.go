@@ -71,6 +71,7 @@ type Gateway struct {
 	kept          map[string]json.RawMessage
 	lastCall      uint32
 	lastLeg       floor.Leg
+	orders        orderBook
 	replica       *replica
 	stopping      bool
 
@@ -102,6 +103,7 @@ func New(config Config) *Gateway {
 		alarms:        map[alarmKey]Alarm{},
 		links:         map[string]*Link{},
 		kept:          map[string]json.RawMessage{},
+		orders:        newOrderBook(config.Counters),
 		lastCall:      config.Loop.Random().Uint32N(1 << 20), // a terminal may remember numbers from before a restart
 		callsStarted:  count("calls_started"),
 		callsShed:     count("calls_dropped_overload"),

@@ -224,8 +224,9 @@ func (l *Leg) depart(ending Ending) {
 		return
 	}
 	c, g := l.call, l.call.g
-	if l.detach(ending); ending.Cause == CauseBadMedia && l.Phase == LegInviting && l.Peer == "" && !c.converts(c.Codec, media.NVOC) {
-		c.lackCodec([]media.Codec{media.NVOC})
+	l.detach(ending)
+	if ending.Cause == CauseBadMedia && l.Phase == LegInviting && l.Peer == "" {
+		c.invitationRefused()
 	}
 	switch {
 	case c.over:

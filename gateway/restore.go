@@ -64,6 +64,7 @@ func (g *Gateway) Restore(in Inheritance, flowing func()) {
 		}
 	}
 	flowing()
+	g.restoreOrders()
 	g.dropUnclaimed()
 	for _, orphans := range legs {
 		for _, l := range orphans {

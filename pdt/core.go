@@ -124,8 +124,7 @@ func (c *core) request(in *sipstack.Incoming) {
 	case in.IsInvite():
 		c.invited(in)
 	case event == c.profile.Events.Resynchronise:
-		in.Respond(sip.StatusOK, sipstack.Content{})
-		c.config.Gateway.HomeForgot(c)
+		c.resynchronise(in)
 	case in.Method == sip.OPTIONS:
 		in.RespondOnce(sip.StatusOK, sipstack.Content{})
 	case in.Method == sip.MESSAGE && event == "":

@@ -30,6 +30,8 @@ type Settings struct {
 	Listen    netip.AddrPort `yaml:"listen"`
 	Node      string         `yaml:"node"`
 	Heartbeat time.Duration  `yaml:"heartbeat"`
+	// LocationListen is where cores push their radios' positions (YJ/T 43.2 annex E), if anywhere.
+	LocationListen netip.AddrPort `yaml:"location_listen"`
 	// MediaAddress replaces media.address where the cores are on another network.
 	MediaAddress netip.Addr     `yaml:"media_address"`
 	Cores        []CoreSettings `yaml:"cores"`
@@ -73,6 +75,7 @@ type Adapter struct {
 	config    Config
 	stack     *sipstack.Stack
 	local     netip.AddrPort
+	locations netip.AddrPort
 	cores     []*core
 	byAddress map[netip.AddrPort]*core
 	byArea    map[int]*core
@@ -113,6 +116,11 @@ func Start(config Config) (*Adapter, error) {
 		Request: func(in *sipstack.Incoming) { a.byAddress[in.Flow.Remote].request(in) },
 	})
 	a.stack.ServeUDP(conn)
+	a.locations, err = a.listenPositions(config.LocationListen)
+	if err != nil {
+		a.stack.Close()
+		return nil, fmt.Errorf("pdt.location_listen: %w", err)
+	}
 	config.Gateway.SetRouter(a)
 	for _, c := range a.cores {
 		c.probe()
