@@ -37,7 +37,7 @@ type slot struct {
 	vector  unix.Iovec
 	control struct {
 		unix.Cmsghdr
-		data [16]byte
+		data [24]byte // a timestamp, or the packet information of either family
 	}
 }
 
@@ -68,13 +68,13 @@ type Reader struct {
 	room    []byte
 	size    int
 	read    int
-	stamped bool
+	control bool // each comes with a control message
 }
 
 // NewReader takes up to n datagrams at a time, each cut to that size. If
 // stamped is set, it is for sockets with SO_TIMESTAMPNS.
 func NewReader(n, size int, stamped bool) *Reader {
-	r := &Reader{headers: make([]header, n), slots: make([]slot, n), room: make([]byte, n*size), size: size, read: n, stamped: stamped}
+	r := &Reader{headers: make([]header, n), slots: make([]slot, n), room: make([]byte, n*size), size: size, read: n, control: stamped}
 	for i := range r.slots {
 		r.slots[i].vector.Base = &r.room[i*size]
 		r.slots[i].vector.SetLen(size)
@@ -85,7 +85,8 @@ func NewReader(n, size int, stamped bool) *Reader {
 // Read returns how many were waiting.
 func (r *Reader) Read(fd int) int {
 	for i := range r.read { // the kernel has written their lengths
-		if r.slots[i].attach(&r.headers[i]); r.stamped {
+		r.slots[i].attach(&r.headers[i])
+		if r.control {
 			r.slots[i].attachControl(&r.headers[i])
 		}
 	}
@@ -106,6 +107,29 @@ func (r *Reader) Datagram(i int) ([]byte, netip.AddrPort) {
 // Arrived returns when the kernel took it in.
 func (r *Reader) Arrived(i int) time.Time {
 	return time.Unix((*unix.Timespec)(unsafe.Pointer(&r.slots[i].control.data)).Unix())
+}
+
+// WantDestinations makes a socket that is not stamped tell each datagram's Destination.
+// Call it before the first Read. ipv6 is the socket's family.
+func (r *Reader) WantDestinations(fd int, ipv6 bool) error {
+	r.control = true
+	if ipv6 {
+		return unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_RECVPKTINFO, 1)
+	}
+	return unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_PKTINFO, 1)
+}
+
+// Destination returns the local address that it was sent to, if the kernel has said.
+func (r *Reader) Destination(i int) netip.Addr {
+	c := &r.slots[i].control
+	switch {
+	case r.headers[i].Controllen == 0:
+	case c.Level == unix.SOL_IPV6 && c.Type == unix.IPV6_PKTINFO:
+		return netip.AddrFrom16((*unix.Inet6Pktinfo)(unsafe.Pointer(&c.data)).Addr).Unmap()
+	case c.Level == unix.SOL_IP && c.Type == unix.IP_PKTINFO:
+		return netip.AddrFrom4((*unix.Inet4Pktinfo)(unsafe.Pointer(&c.data)).Spec_dst)
+	}
+	return netip.Addr{}
 }
 
 // A Writer gathers datagrams for one socket.
@@ -137,13 +161,19 @@ func (w *Writer) Add(data []byte, to netip.AddrPort, ipv6 bool) {
 	}
 }
 
-// From makes the latest one leave from a local IPv4 address.
+// From makes the latest one leave from a local address.
 func (w *Writer) From(source netip.Addr) {
 	i := len(w.headers) - 1
 	c := &w.slots[i].control
-	c.Level, c.Type = unix.SOL_IP, unix.IP_PKTINFO
-	c.SetLen(unix.CmsgLen(unix.SizeofInet4Pktinfo))
-	*(*unix.Inet4Pktinfo)(unsafe.Pointer(&c.data)) = unix.Inet4Pktinfo{Spec_dst: source.As4()}
+	if source.Unmap().Is4() {
+		c.Level, c.Type = unix.SOL_IP, unix.IP_PKTINFO
+		c.SetLen(unix.CmsgLen(unix.SizeofInet4Pktinfo))
+		*(*unix.Inet4Pktinfo)(unsafe.Pointer(&c.data)) = unix.Inet4Pktinfo{Spec_dst: source.As4()}
+	} else {
+		c.Level, c.Type = unix.SOL_IPV6, unix.IPV6_PKTINFO
+		c.SetLen(unix.CmsgLen(unix.SizeofInet6Pktinfo))
+		*(*unix.Inet6Pktinfo)(unsafe.Pointer(&c.data)) = unix.Inet6Pktinfo{Addr: source.As16()}
+	}
 	w.slots[i].attachControl(&w.headers[i])
 }
 

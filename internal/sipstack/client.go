@@ -16,6 +16,7 @@ type Outgoing struct {
 	// URI, From and To are URIs without brackets.
 	URI, From, To string
 	ToParams      string // such as ";e=1"
+	Route         string // the Path that the peer registered with, if any (RFC 3327)
 	Content       Content
 
 	// CallID and Seq continue an earlier exchange; left zero, they begin one.
@@ -83,7 +84,7 @@ func (s *Stack) start(req *sip.Request, flow Flow, timeout time.Duration, answer
 		tx.transmit(data, dialect.T1)
 		return tx
 	}
-	s.withDetour(flow, func(c *connection) {
+	s.withDetour(flow.hop(), func(c *connection) {
 		switch {
 		case tx.answer == nil:
 		case c == nil:
@@ -98,7 +99,7 @@ func (s *Stack) start(req *sip.Request, flow Flow, timeout time.Duration, answer
 
 // clientKey leaves out the port: some peers answer from another.
 func clientKey(m sip.Message, flow Flow) txKey {
-	return keyOf(m, Flow{Remote: hostOnly(flow.Remote)})
+	return keyOf(m, Flow{Remote: hostOnly(flow.hop().Remote)})
 }
 
 func (tx *Pending) transmit(data []byte, wait time.Duration) {
@@ -116,6 +117,22 @@ func (tx *Pending) transmit(data []byte, wait time.Duration) {
 		}
 		tx.transmit(data, wait)
 	})
+}
+
+// redirect follows the peer to a new flow, and sends the request there if it has had no answer.
+func (tx *Pending) redirect(flow Flow) {
+	s := tx.stack
+	if s.clients[tx.key] != tx {
+		return
+	}
+	delete(s.clients, tx.key)
+	tx.flow, tx.key.flow = flow, Flow{Remote: hostOnly(flow.hop().Remote)}
+	s.clients[tx.key] = tx
+	if tx.answer != nil {
+		tx.repeat.Stop()
+		tx.request.Via().Transport = flow.Transport
+		tx.transmit(s.Dialect(flow.Remote).Encode(tx.request), s.t1(flow))
+	}
 }
 
 func (tx *Pending) failAfter(d time.Duration) {

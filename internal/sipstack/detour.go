@@ -1,6 +1,9 @@
 package sipstack
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 const (
 	// maxUDPRequest is the size above which RFC 3261 18.1.1 wants TCP.
@@ -12,8 +15,9 @@ const (
 	maxDetours = 10_000
 )
 
-// A detour is a TCP connection opened to a UDP peer for its large requests.
-// What arrives on it counts as coming from the UDP flow.
+// A detour is a TCP connection opened to a UDP peer for large requests, or to
+// any peer for answers whose connection has closed. What arrives on it counts
+// as coming from the flow that it was opened for.
 type detour struct {
 	dialling bool
 	waiting  []func(*connection)
@@ -27,7 +31,8 @@ func (s *Stack) withDetour(flow Flow, use func(*connection)) {
 	case d == nil && len(s.detours) < maxDetours:
 		d = &detour{dialling: true, waiting: []func(*connection){use}}
 		s.detours[flow] = d
-		s.workers.Go(func() { s.dial(flow, d) })
+		from := s.sourceFor(flow.Remote)
+		s.workers.Go(func() { s.dial(from, flow, d) })
 	case d == nil:
 		use(nil)
 	case d.dialling:
@@ -37,13 +42,13 @@ func (s *Stack) withDetour(flow Flow, use func(*connection)) {
 	}
 }
 
-func (s *Stack) dial(flow Flow, d *detour) {
+func (s *Stack) dial(from netip.Addr, flow Flow, d *detour) {
 	forget := func() {
 		if s.detours[flow] == d {
 			delete(s.detours, flow)
 		}
 	}
-	c, _ := s.dialFlow(flow, dialTime, forget)
+	c, _ := s.dialFlow(from, flow, dialTime, forget)
 	s.Loop.Do(func() {
 		d.dialling, d.conn = false, c
 		for _, use := range d.waiting {

@@ -20,6 +20,8 @@ type Dialog struct {
 	RemoteSeq uint32   `json:"remote_seq"`
 	Target    string   `json:"target"`
 	Routes    []string `json:"routes,omitempty"`
+	// Contact is our own, as last sent.
+	Contact string `json:"contact,omitempty"`
 }
 
 func (s *Stack) newDialog(out Outgoing) Dialog {
@@ -27,6 +29,9 @@ func (s *Stack) newDialog(out Outgoing) Dialog {
 	d := Dialog{
 		Flow: out.Flow, CallID: out.CallID, Target: out.URI,
 		LocalURI: out.From, LocalTag: dialect.tag(), LocalSeq: max(out.Seq, 1), RemoteURI: out.To,
+	}
+	if out.Route != "" {
+		d.Routes = []string{out.Route}
 	}
 	if d.CallID == "" {
 		d.CallID = dialect.callID()
@@ -64,6 +69,7 @@ func (d *Dialog) request(s *Stack, method sip.RequestMethod, seq uint32, toParam
 // learn takes the peer's side of the dialog from its INVITE or its 2xx.
 func (d *Dialog) learn(m sip.Message, contact *sip.ContactHeader) {
 	d.retarget(contact)
+	d.Routes = nil // a Path serves the first request only
 	for _, h := range m.GetHeaders("Record-Route") {
 		d.Routes = append(d.Routes, h.Value())
 	}
@@ -76,6 +82,16 @@ func (d *Dialog) retarget(contact *sip.ContactHeader) {
 	if contact != nil && !contact.Address.Wildcard {
 		d.Target = contact.Address.String()
 	}
+}
+
+// withContact notes the Contact in a message of ours, or adds the last one if it has none.
+func (d *Dialog) withContact(content Content) Content {
+	if contact := content.Header("Contact"); contact != "" {
+		d.Contact = contact
+	} else if d.Contact != "" {
+		return content.With("Contact", d.Contact)
+	}
+	return content
 }
 
 // holds is lenient about absent tags: the BYE in YJ/T 43.2 9.2.4.2.1 has no

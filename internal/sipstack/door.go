@@ -2,8 +2,7 @@ package sipstack
 
 import (
 	"bytes"
-	"math/rand/v2"
-	"net/netip"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -56,13 +55,19 @@ func (s *Stack) Know(flow Flow, users int) {
 	}
 }
 
-func (s *Stack) trusts(from netip.AddrPort) bool { return s.Trusted == nil || s.Trusted(from) }
+// configured reports whether a flow is that of a peer or a proxy that the operator has named.
+func (s *Stack) configured(flow Flow) bool {
+	if flow.Proxy.IsValid() {
+		return false
+	}
+	return s.Trusted == nil || s.Trusted(flow.Remote) || slices.Contains(s.Proxies, flow.Remote)
+}
 
 // sizeLimit is that of the next message on a connection.
 func (s *Stack) sizeLimit(flow Flow) int {
 	s.door.Lock()
 	defer s.door.Unlock()
-	if s.trusts(flow.Remote) || s.door.known[flow] != nil {
+	if s.configured(flow) || s.isProxyHost(flow.Remote.Addr()) || s.door.known[flow] != nil {
 		return maxMessage
 	}
 	return maxFromStranger
@@ -70,7 +75,7 @@ func (s *Stack) sizeLimit(flow Flow) int {
 
 // letIn counts what it refuses.
 func (s *Stack) letIn(data []byte, flow Flow, now time.Time) (in, stranger bool) {
-	if s.trusts(flow.Remote) {
+	if s.configured(flow) {
 		return true, false
 	}
 	s.door.Lock()
@@ -102,5 +107,5 @@ func (s *Stack) canWait(m sip.Message) bool {
 // turnAway spreads the retries, so that they do not come back as one wave.
 func (in *Incoming) turnAway() {
 	in.stack.overload.Inc()
-	in.RespondOnce(sip.StatusServiceUnavailable, With("Retry-After", strconv.Itoa(2+rand.N(9))))
+	in.RespondOnce(sip.StatusServiceUnavailable, With("Retry-After", strconv.Itoa(2+in.stack.Loop.Random().IntN(9))))
 }

@@ -32,7 +32,7 @@ func (r *rig) waiting(since time.Duration, method, user string) {
 func TestStrangersWaitBehindThoseWhoAreKnown(t *testing.T) {
 	r := publicRig(t)
 	r.Know(peer, 1)
-	r.receive(requestTo("REGISTER", "stranger"), Flow{UDP, netip.MustParseAddrPort("192.0.2.66:5060")}, nil)
+	r.receive(requestTo("REGISTER", "stranger"), Flow{Transport: UDP, Remote: netip.MustParseAddrPort("192.0.2.66:5060")}, nil)
 	r.receive(requestTo("INVITE", "known"), peer, nil)
 	r.Know(peer, 0)
 	r.receive(requestTo("INVITE", "gone"), peer, nil)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -17,13 +18,22 @@ type link struct {
 	waiting [][]byte
 }
 
+// linked reports whether a flow over TCP or TLS outlasts its connections.
+func (s *Stack) linked(hop Flow) bool { return s.Dial != nil || slices.Contains(s.Proxies, hop.Remote) }
+
 func (s *Stack) sendByLink(flow Flow, data []byte) bool {
 	l := s.links[flow]
+	if l != nil && l.conn != nil && l.conn.closed {
+		l = nil
+	}
+	// Without Dial there is nothing to check a certificate against.
+	mayDial := s.Dial != nil || flow.Transport != TLS
 	switch {
-	case l == nil && !s.gated():
+	case l == nil && mayDial && !s.gated():
 		l = &link{}
 		s.links[flow] = l
-		s.workers.Go(func() { s.connect(flow, l) })
+		from := s.sourceFor(flow.Remote)
+		s.workers.Go(func() { s.connect(from, flow, l) })
 	case l == nil, l.conn == nil && len(l.waiting) >= sendQueue:
 		s.sendFailed.Inc()
 		return false
@@ -34,13 +44,13 @@ func (s *Stack) sendByLink(flow Flow, data []byte) bool {
 	return true
 }
 
-func (s *Stack) connect(flow Flow, l *link) {
+func (s *Stack) connect(from netip.Addr, flow Flow, l *link) {
 	forget := func() {
 		if s.links[flow] == l {
 			delete(s.links, flow)
 		}
 	}
-	c, err := s.dialFlow(flow, connectTime, forget)
+	c, err := s.dialFlow(from, flow, connectTime, forget)
 	s.Loop.Do(func() {
 		if l.conn = c; c == nil {
 			s.Log.Debug("cannot connect", "to", flow, "error", err)
@@ -62,13 +72,13 @@ func (s *Stack) Unlink(flow Flow) {
 }
 
 // dialFlow opens a connection whose messages count as the flow's. gone runs on the loop when it ends.
-func (s *Stack) dialFlow(flow Flow, patience time.Duration, gone func()) (*connection, error) {
+func (s *Stack) dialFlow(from netip.Addr, flow Flow, patience time.Duration, gone func()) (*connection, error) {
 	ctx, cancel := context.WithTimeout(s.ctx, patience)
 	defer cancel()
 	dial := s.Dial
 	if dial == nil {
 		dial = func(ctx context.Context, flow Flow) (net.Conn, error) {
-			return s.Network.DialTCP(ctx, netip.Addr{}, flow.Remote)
+			return s.Network.DialTCP(ctx, from, flow.Remote)
 		}
 	}
 	conn, err := dial(ctx, flow)
@@ -76,7 +86,11 @@ func (s *Stack) dialFlow(flow Flow, patience time.Duration, gone func()) (*conne
 		return nil, err
 	}
 	c := &connection{conn: conn, dialled: true}
-	if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(gone) }) {
+	ended := func() {
+		gone()
+		s.connectionEnded(c)
+	}
+	if !s.Own(conn, func() { s.run(c, flow); s.Loop.Do(ended) }) {
 		return nil, net.ErrClosed
 	}
 	return c, nil

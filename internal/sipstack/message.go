@@ -26,6 +26,16 @@ func (c Content) With(name, value string) Content {
 	return c
 }
 
+// Header returns the value of the content's first header of that name, or "".
+func (c Content) Header(name string) string {
+	for _, h := range c.Headers {
+		if strings.EqualFold(h.Name(), name) {
+			return h.Value()
+		}
+	}
+	return ""
+}
+
 // WithBody returns the content with a body.
 func (c Content) WithBody(contentType string, body []byte) Content {
 	c.Type, c.Body = contentType, body

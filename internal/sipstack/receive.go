@@ -1,13 +1,23 @@
 package sipstack
 
 import (
+	"net"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
 
-// receive parses on the reader's goroutine and hands the result to the loop.
+// receive takes a message from a connection, or a datagram if that is nil.
 func (s *Stack) receive(data []byte, flow Flow, via *connection) {
+	path := returnPath{conn: via, source: flow.Remote}
+	if via != nil {
+		path.source = unmap(via.conn.RemoteAddr().(*net.TCPAddr).AddrPort())
+	}
+	s.receiveBy(data, flow, path)
+}
+
+// receiveBy parses on the reader's goroutine and hands the result to the loop.
+func (s *Stack) receiveBy(data []byte, flow Flow, path returnPath) {
 	dialect := s.Dialect(flow.Remote)
 	if dialect == nil {
 		s.stranger.Inc()
@@ -16,31 +26,51 @@ func (s *Stack) receive(data []byte, flow Flow, via *connection) {
 	if blank(data) { // a NAT keep-alive
 		return
 	}
-	arrived := time.Now()
-	in, stranger := s.letIn(data, flow, arrived)
-	if !in {
-		if stranger && via != nil { // or it could keep a reader busy for nothing
-			via.abort()
-		}
+	a := arrival{flow: flow, path: path, at: time.Now()}
+	// Whose allowance a proxy's message spends is known only once it has been parsed.
+	fromProxy := s.isProxyHost(flow.Remote.Addr())
+	if !fromProxy && !s.admit(&a, data) {
 		return
 	}
-	s.tap(flow.Remote, via, data, false)
-	message, err := dialect.Decode(data)
+	s.tap(path, data, false)
+	var err error
+	a.message, err = dialect.Decode(data)
 	if err != nil {
+		a.malformed = true
 		s.malformed.Inc()
 		s.Log.Debug("malformed message", "from", flow) // the error may quote a secret
-		if message == nil {
+		if a.message == nil {
 			return
 		}
 	}
-	if s.Identify != nil && (via == nil || !via.dialled) {
+	if req, ok := a.message.(*sip.Request); ok && fromProxy {
+		a.flow, a.sender = s.behindProxy(flow, req)
+		if !s.admit(&a, data) {
+			return
+		}
+	}
+	if s.Identify != nil && (path.conn == nil || !path.conn.dialled) {
 		var known bool
-		if flow, known = s.Identify(flow, message.Via().Port); !known {
+		a.flow, known = s.Identify(flow, a.message.Via().Port)
+		if _, isAnswer := a.message.(*sip.Response); isAnswer && !known && flow.Transport == UDP {
+			// Its Via is ours, so only its transaction can tell whose it is.
+			a.flow, known = flow, true
+		}
+		if !known {
 			s.stranger.Inc()
 			return
 		}
 	}
-	s.queue(arrival{message, err != nil, flow, via, arrived, stranger}, int64(len(data)))
+	s.queue(a, int64(len(data)))
+}
+
+// admit asks the door, and notes whether the sender is a stranger.
+func (s *Stack) admit(a *arrival, data []byte) (in bool) {
+	in, a.stranger = s.letIn(data, a.flow, a.at)
+	if !in && a.stranger && a.path.conn != nil && !a.flow.Proxy.IsValid() {
+		a.path.conn.abort() // or it could keep a reader busy for nothing
+	}
+	return in
 }
 
 // An arrival is a parsed message on its way to the loop.
@@ -48,7 +78,8 @@ type arrival struct {
 	message   sip.Message
 	malformed bool
 	flow      Flow
-	via       *connection
+	path      returnPath
+	sender    *sip.ViaHeader // of the peer behind a proxy
 	at        time.Time
 	stranger  bool
 }
@@ -69,23 +100,34 @@ func (s *Stack) queue(a arrival, size int64) {
 }
 
 func (s *Stack) handle(a arrival) {
-	if req, _ := a.message.(*sip.Request); req != nil && req.Method == sip.REGISTER && a.via != nil && s.Trusted != nil && s.conns[a.flow] != a.via {
-		// The news of its closing has overtaken it, so nothing would end the registration.
-		s.unmatched.Inc()
-		return
-	}
 	switch m := a.message.(type) {
 	case *sip.Request:
-		waited := s.Loop.Now().Sub(a.at)
-		backlog, strangers := s.Loop.Backlog()
-		late := waited > overdue && backlog > overdueBacklog
-		if a.stranger {
-			late = waited > overdueStranger && strangers > overdueBacklog
+		if m.Method == sip.REGISTER && s.overtakenByClosing(a) {
+			s.unmatched.Inc()
+			return
 		}
-		s.handleRequest(&Incoming{Request: m, Flow: a.flow, stack: s, conn: a.via}, a.malformed, late)
+		s.learnWayBack(a)
+		a.path.viaPort = s.listeningPort(a)
+		in := &Incoming{Request: m, Flow: a.flow, stack: s, key: keyOf(m, a.flow), path: a.path, sender: a.sender}
+		s.handleRequest(in, a.malformed, s.isLate(a))
 	case *sip.Response:
 		if !a.malformed {
 			s.handleResponse(m, a.flow)
 		}
 	}
+}
+
+// overtakenByClosing reports whether the news of a connection's end came
+// before its message, so that nothing would end a registration on it.
+func (s *Stack) overtakenByClosing(a arrival) bool {
+	return a.path.conn != nil && s.Trusted != nil && !s.linked(a.flow.hop()) && s.conns[a.flow] != a.path.conn
+}
+
+func (s *Stack) isLate(a arrival) bool {
+	waited := s.Loop.Now().Sub(a.at)
+	backlog, strangers := s.Loop.Backlog()
+	if a.stranger {
+		return waited > overdueStranger && strangers > overdueBacklog
+	}
+	return waited > overdue && backlog > overdueBacklog
 }

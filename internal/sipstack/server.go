@@ -2,7 +2,6 @@ package sipstack
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -30,14 +29,21 @@ func keyOf(m sip.Message, flow Flow) txKey {
 	return txKey{flow, string(*m.CallID()), m.Via().Params.GetOr("branch", ""), m.CSeq().MethodName, m.CSeq().SeqNo}
 }
 
-// invite is the key under which ACK and CANCEL find their INVITE.
-func (k txKey) invite() txKey { return txKey{flow: k.flow, callID: k.callID, seq: k.seq} }
+// inviteKeys are those under which ACK and CANCEL find their INVITE. A proxy
+// that makes them itself writes only its own Via, with the INVITE's branch.
+func (k txKey) inviteKeys(flow Flow) [2]txKey {
+	return [2]txKey{
+		{flow: flow, callID: k.callID, seq: k.seq},
+		{flow: flow.hop(), callID: k.callID, seq: k.seq, branch: k.branch},
+	}
+}
 
 // A serverTx absorbs a request's repeats. Once answered it holds only the
 // answer's octets.
 type serverTx struct {
 	key   txKey
-	conn  *connection
+	flow  Flow // which the key's stands for
+	path  returnPath
 	last  []byte
 	final bool
 
@@ -51,29 +57,84 @@ type Incoming struct {
 	*sip.Request
 	Flow Flow
 
-	stack *Stack
-	conn  *connection
-	tx    *serverTx
-	tag   string
+	stack   *Stack
+	key     txKey
+	path    returnPath
+	sender  *sip.ViaHeader
+	session *Session // that the request is within
+	tx      *serverTx
+	tag     string
 }
 
 func (s *Stack) handleRequest(in *Incoming, malformed, late bool) {
-	key := keyOf(in.Request, in.Flow)
-	switch tx := s.servers[key]; {
+	switch tx := s.servers[in.key]; {
 	case in.IsAck():
-		s.handleAck(in.Request, s.invites[key.invite()])
+		if s.screened(in) {
+			s.handleAck(in.Request, s.inviteOf(in))
+		}
 	case malformed:
 		in.RespondOnce(sip.StatusBadRequest, Content{})
 	case tx != nil:
+		tx.path = in.path // a configured peer may repeat itself from another port or connection
 		s.resend(tx)
 	case len(s.servers) >= maxTransactions, (late || len(s.servers) >= maxTransactions*3/4) && s.canWait(in.Request):
 		in.turnAway()
+	case !s.screened(in):
 	case in.IsCancel():
-		s.handleCancel(in, s.invites[key.invite()])
+		s.handleCancel(in, s.inviteOf(in))
 	case s.unsupported(in.Request) != "":
 		in.RespondOnce(sip.StatusBadExtension, With("Unsupported", s.unsupported(in.Request)))
 	case !s.routeToSession(in):
 		s.Request(in)
+	}
+}
+
+func (s *Stack) screened(in *Incoming) bool { return s.Screen == nil || s.Screen(in) }
+
+func (s *Stack) inviteOf(in *Incoming) *serverTx {
+	keys := in.key.inviteKeys(in.Flow)
+	if tx := s.invites[keys[0]]; tx != nil || in.Flow.Proxy.IsValid() {
+		return tx
+	}
+	return s.invites[keys[1]]
+}
+
+func (s *Stack) list(tx *serverTx) {
+	s.servers[tx.key] = tx
+	if tx.key.method != sip.INVITE {
+		return
+	}
+	keys := tx.key.inviteKeys(tx.flow)
+	s.invites[keys[0]] = tx
+	if tx.flow.Proxy.IsValid() {
+		s.invites[keys[1]] = tx
+	}
+}
+
+func (s *Stack) unlist(tx *serverTx) {
+	if s.servers[tx.key] == tx {
+		delete(s.servers, tx.key)
+	}
+	if tx.key.method != sip.INVITE {
+		return
+	}
+	for _, key := range tx.key.inviteKeys(tx.flow) {
+		if s.invites[key] == tx {
+			delete(s.invites, key)
+		}
+	}
+}
+
+// redirect follows the sender of an INVITE to a new flow, and repeats there an answer that it still needs.
+func (s *Stack) redirect(tx *serverTx, flow Flow) {
+	if s.servers[tx.key] != tx {
+		return
+	}
+	s.unlist(tx)
+	tx.key.flow, tx.flow, tx.path = flow, flow, returnPath{}
+	s.list(tx)
+	if tx.acked != nil {
+		s.resend(tx)
 	}
 }
 
@@ -105,7 +166,7 @@ func (s *Stack) handleCancel(in *Incoming, invite *serverTx) {
 		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
 		return
 	}
-	if session := s.sessions[sessionKey{in.Flow, invite.key.callID}]; session != nil {
+	if session := s.sessions[sessionKey{invite.flow, invite.key.callID}]; session != nil {
 		in.tag = session.LocalTag
 	}
 	in.Respond(sip.StatusOK, Content{})
@@ -116,15 +177,7 @@ func (s *Stack) handleCancel(in *Incoming, invite *serverTx) {
 
 func (s *Stack) resend(tx *serverTx) {
 	if tx.last != nil {
-		s.reply(tx.key.flow, tx.conn, tx.last)
-	}
-}
-
-func (s *Stack) reply(flow Flow, conn *connection, data []byte) {
-	if conn != nil {
-		s.sendOn(conn, data)
-	} else {
-		s.SendRaw(flow, data)
+		s.reply(tx.flow, tx.path, tx.last)
 	}
 }
 
@@ -138,21 +191,15 @@ func (in *Incoming) Hold() {
 }
 
 func (in *Incoming) begin() {
-	s, tx := in.stack, &serverTx{key: keyOf(in.Request, in.Flow), conn: in.conn}
-	in.tx, s.servers[tx.key] = tx, tx
-	if in.IsInvite() {
-		s.invites[tx.key.invite()] = tx
-	}
+	in.tx = &serverTx{key: in.key, flow: in.Flow, path: in.path}
+	in.stack.list(in.tx)
 }
 
 func (s *Stack) expireAfter(tx *serverTx, d time.Duration) {
 	tx.expiry.Stop()
 	tx.expiry = s.Loop.Eventually(d, func() {
 		tx.repeat.Stop()
-		delete(s.servers, tx.key)
-		if s.invites[tx.key.invite()] == tx {
-			delete(s.invites, tx.key.invite())
-		}
+		s.unlist(tx)
 		s.settle(tx, nil)
 	})
 }
@@ -170,6 +217,11 @@ func (in *Incoming) Respond(status int, content Content) {
 	if tx.final {
 		return
 	}
+	if in.session != nil && status/100 == 2 && (in.IsInvite() || in.Method == sip.UPDATE) {
+		// These refresh both ends' targets (RFC 3261 12.2.2, RFC 3311 5.2).
+		in.session.retarget(in.Contact())
+		content = in.session.withContact(content)
+	}
 	tx.last = in.response(status, content)
 	s.resend(tx)
 	if status < sip.StatusOK {
@@ -178,7 +230,7 @@ func (in *Incoming) Respond(status int, content Content) {
 	tx.final, tx.cancelled = true, nil
 	t1 := s.t1(in.Flow)
 	s.expireAfter(tx, lifetimeInT1*t1)
-	if in.IsInvite() && (in.Flow.Transport == UDP || status < 300) {
+	if in.IsInvite() && (tx.path.conn == nil || status < 300) {
 		s.repeatAnswer(tx, t1, t2InT1*t1)
 	}
 }
@@ -197,18 +249,14 @@ func (in *Incoming) RespondOnce(status int, content Content) {
 		in.Respond(status, content)
 		return
 	}
-	in.stack.reply(in.Flow, in.conn, in.response(status, content))
+	in.stack.reply(in.Flow, in.path, in.response(status, content))
 }
 
 func (in *Incoming) response(status int, content Content) []byte {
 	dialect := in.stack.Dialect(in.Flow.Remote)
 	res := sip.NewResponse(status, reason(status))
-	via := in.Via()
 	if !dialect.ShortIDs {
-		via.Params.Add("received", in.Flow.Remote.Addr().String())
-		if via.Params.Has("rport") {
-			via.Params.Add("rport", strconv.Itoa(int(in.Flow.Remote.Port())))
-		}
+		in.stampVia()
 	}
 	to := *in.To()
 	if status > sip.StatusTrying && tagOf(to.Params) == "" {

@@ -1,13 +1,15 @@
 package sipstack
 
 import (
+	"strconv"
+
 	"github.com/emiago/sipgo/sip"
 )
 
 // A Handler hears what happens in a session. It hears nothing after Failed,
 // or after it has called Hangup or Forget.
 type Handler interface {
-	// Answered gives the 2xx to our INVITE. The ACK has been sent.
+	// Answered gives the 2xx to our INVITE. The ACK has been sent, unless HoldAck keeps it back.
 	Answered(*sip.Response)
 	// Confirmed gives the ACK of a 2xx that was sent with Accept.
 	Confirmed(ack *sip.Request)
@@ -50,17 +52,22 @@ type Session struct {
 	phase   phase
 
 	invite     *Incoming // while offered
-	outgoing   *Pending  // while calling
-	proceeding bool      // while calling: CANCEL may be sent
+	answering  *serverTx // the peer's latest INVITE
+	outgoing   *Pending  // our latest INVITE
+	probe      *Pending
+	proceeding bool // while calling: CANCEL may be sent
 	reinviting bool
 	parting    Content // for the CANCEL or BYE that Hangup had to put off
+
+	holdingAck bool   // the next 2xx will hold an offer
+	ackOwed    uint32 // the CSeq of a 2xx that waits for Ack
 }
 
 // Invite starts a session.
 func (s *Stack) Invite(out Outgoing, handler Handler) *Session {
 	session := &Session{Dialog: s.newDialog(out), stack: s, handler: handler, phase: calling}
 	s.sessions[session.key()] = session
-	req := session.request(s, sip.INVITE, session.LocalSeq, out.ToParams, out.Content)
+	req := session.request(s, sip.INVITE, session.LocalSeq, out.ToParams, session.withContact(out.Content))
 	session.outgoing = s.start(req, out.Flow, out.Timeout, session.inviteAnswered)
 	return session
 }
@@ -70,6 +77,7 @@ func (in *Incoming) Session(handler Handler) *Session {
 	session := in.Subscription(handler)
 	session.phase, session.invite = offered, in
 	in.Respond(sip.StatusTrying, Content{})
+	session.answering = in.tx
 	in.tx.cancelled = func() {
 		in.Respond(sip.StatusRequestTerminated, Content{})
 		session.fail(Failure{Cancelled: true})
@@ -90,6 +98,7 @@ func (in *Incoming) Subscription(handler Handler) *Session {
 		Target: in.From().Address.String(),
 	}}
 	session.learn(in.Request, in.Contact())
+	in.session = session
 	if old := s.sessions[session.key()]; old != nil { // the peer has forgotten it
 		old.fail(Failure{})
 	}
@@ -114,12 +123,21 @@ func (s *Session) Refusal(status int, content Content) []byte {
 	return s.invite.response(status, content)
 }
 
-// Move carries the session over to a new flow from the same peer.
+// Move carries the session over to a new flow from the same peer, with any INVITE that is under way.
 func (s *Session) Move(flow Flow) {
-	if s.stack.sessions[s.key()] == s {
-		delete(s.stack.sessions, s.key())
-		s.Flow = flow
-		s.stack.sessions[s.key()] = s
+	if s.Flow == flow || s.stack.sessions[s.key()] != s {
+		return
+	}
+	delete(s.stack.sessions, s.key())
+	s.Flow = flow
+	s.stack.sessions[s.key()] = s
+	s.probe.Abandon()
+	s.probe = nil
+	if s.answering != nil {
+		s.stack.redirect(s.answering, flow)
+	}
+	if s.outgoing != nil {
+		s.outgoing.redirect(flow)
 	}
 }
 
@@ -150,8 +168,8 @@ func (s *Session) Accept(content Content) {
 // AcceptAgain answers a re-INVITE. The 2xx is repeated until its ACK; if none
 // comes, the session is ended with BYE (RFC 3261 13.3.1.4).
 func (s *Session) AcceptAgain(in *Incoming, content Content) {
-	s.retarget(in.Contact())
 	in.Respond(sip.StatusOK, content)
+	s.answering = in.tx
 	s.stack.waiting++
 	in.tx.acked = func(ack *sip.Request) {
 		if s.phase == over {
@@ -176,25 +194,70 @@ func (s *Session) Send(method sip.RequestMethod, content Content, done func(*sip
 // Reinvite sends an INVITE within the dialog, or reports false while another is
 // under way. done is as for Stack.Send, but is not called once the session is over.
 func (s *Session) Reinvite(content Content, done func(*sip.Response)) bool {
-	if s.phase != established || s.reinviting {
+	if s.phase != established || s.reinviting || s.ackOwed != 0 || s.owesAnswer() {
 		return false
 	}
 	s.LocalSeq++
 	s.reinviting = true
-	var tx *Pending
-	tx = s.stack.start(s.request(s.stack, sip.INVITE, s.LocalSeq, "", content), s.Flow, 0, func(res *sip.Response) {
+	req := s.request(s.stack, sip.INVITE, s.LocalSeq, "", s.withContact(content))
+	s.outgoing = s.stack.start(req, s.Flow, 0, func(res *sip.Response) {
 		if res != nil && res.IsProvisional() {
 			return
 		}
-		if s.reinviting = false; res != nil && res.IsSuccess() {
+		s.reinviting = false
+		if res != nil && res.IsSuccess() {
 			s.retarget(res.Contact())
-			tx.acknowledge(s.request(s.stack, sip.ACK, res.CSeq().SeqNo, "", Content{}))
+			s.acknowledge(res)
 		}
+		s.holdingAck = false
 		if s.handler != nil {
 			done(res)
 		}
 	})
 	return true
+}
+
+// owesAnswer reports whether the peer's latest INVITE has had no final answer.
+func (s *Session) owesAnswer() bool {
+	tx := s.answering
+	return tx != nil && !tx.final && s.stack.servers[tx.key] == tx
+}
+
+// HoldAck follows an Invite or Reinvite without an offer. The offer then comes
+// in the 2xx, which is acknowledged only when Ack gives the answer (RFC 3261 13.2.1).
+func (s *Session) HoldAck() { s.holdingAck = true }
+
+// Ack sends the ACK that HoldAck kept back, if one is owed.
+func (s *Session) Ack(content Content) {
+	if seq := s.ackOwed; seq != 0 {
+		s.ackOwed = 0
+		s.outgoing.acknowledge(s.request(s.stack, sip.ACK, seq, "", content))
+	}
+}
+
+func (s *Session) acknowledge(res *sip.Response) {
+	s.ackOwed = res.CSeq().SeqNo
+	if !s.holdingAck || s.handler == nil {
+		s.Ack(Content{})
+	}
+	s.holdingAck = false
+}
+
+// Probe asks the peer whether it still knows the dialog, unless that is being
+// asked already. If it does not, the session is dropped and forgotten is called.
+func (s *Session) Probe(forgotten func()) {
+	if s.probe != nil {
+		return
+	}
+	s.LocalSeq++
+	req := s.request(s.stack, sip.OPTIONS, s.LocalSeq, "", Content{})
+	s.probe = s.stack.start(req, s.Flow, 0, func(res *sip.Response) {
+		s.probe = nil
+		if res != nil && res.StatusCode == sip.StatusCallTransactionDoesNotExists && !s.Over() {
+			s.Forget()
+			forgotten()
+		}
+	})
 }
 
 // Hangup ends the session in whatever way its phase calls for: a refusal with
@@ -213,6 +276,7 @@ func (s *Session) Hangup(status int, content Content) {
 		s.outgoing.repeat.Stop()
 		s.cancel()
 	case established:
+		s.Ack(Content{})
 		s.Send(sip.BYE, content, nil)
 		s.Forget()
 	case accepting, over: // BYE must wait for the ACK
@@ -221,6 +285,7 @@ func (s *Session) Hangup(status int, content Content) {
 
 // Forget drops the session without a word, as after the peer's BYE.
 func (s *Session) Forget() {
+	s.Ack(Content{})
 	if s.phase == offered {
 		s.invite.Respond(sip.StatusRequestTerminated, Content{})
 	}
@@ -263,8 +328,7 @@ func (s *Session) inviteAnswered(res *sip.Response) {
 	default:
 		s.RemoteTag = tagOf(res.To().Params)
 		s.learn(res, res.Contact())
-		s.outgoing.acknowledge(s.request(s.stack, sip.ACK, res.CSeq().SeqNo, "", Content{}))
-		s.outgoing = nil
+		s.acknowledge(res)
 		switch {
 		case s.phase == over: // the peer's BYE overtook its 2xx
 		case s.handler == nil: // the 2xx crossed our CANCEL
@@ -300,9 +364,14 @@ func (s *Stack) routeToSession(in *Incoming) bool {
 		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
 	case in.IsInvite() && (session.phase < accepting || session.reinviting):
 		in.Respond(sip.StatusRequestPending, Content{})
+	case in.IsInvite() && session.owesAnswer(): // RFC 3261 14.2
+		in.Respond(sip.StatusInternalServerError, With("Retry-After", strconv.Itoa(s.Loop.Random().IntN(11))))
 	default:
-		session.RemoteSeq = seq
+		session.RemoteSeq, in.session = seq, session
 		session.handler.Request(in)
+		if in.IsInvite() && in.tx != nil {
+			session.answering = in.tx
+		}
 	}
 	return true
 }

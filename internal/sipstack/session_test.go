@@ -15,7 +15,7 @@ import (
 	"trunkgate/internal/loop"
 )
 
-var peer = Flow{UDP, netip.MustParseAddrPort("192.0.2.2:40000")}
+var peer = Flow{Transport: UDP, Remote: netip.MustParseAddrPort("192.0.2.2:5060")}
 
 // A rig is a stack on a fake clock and a fake socket. It logs what the stack
 // sends and what its handler hears, each with its time.

@@ -43,14 +43,30 @@ const (
 	TLS = "TLS"
 )
 
-// A Flow is the path on which a peer was seen. Everything for that peer goes
-// back along it, whatever its Via and Contact say, which is what crosses NAT.
+// A Flow is the path on which a peer was seen. Requests for that peer go back
+// along it, whatever its Contact says, which is what crosses NAT.
 type Flow struct {
 	Transport string         `json:"transport"`
 	Remote    netip.AddrPort `json:"remote"`
+	// Proxy is set if the peer is behind one of Config.Proxies. Remote is then
+	// where the proxy saw it, and Transport is that between the proxy and us.
+	Proxy netip.AddrPort `json:"proxy,omitzero"`
 }
 
-func (f Flow) String() string { return f.Transport + " " + f.Remote.String() }
+func (f Flow) String() string {
+	if f.Proxy.IsValid() {
+		return f.Transport + " " + f.Remote.String() + " through " + f.Proxy.String()
+	}
+	return f.Transport + " " + f.Remote.String()
+}
+
+// hop is the part of the flow that our own packets travel.
+func (f Flow) hop() Flow {
+	if f.Proxy.IsValid() {
+		return Flow{Transport: f.Transport, Remote: f.Proxy}
+	}
+	return f
+}
 
 // Config describes a stack.
 type Config struct {
@@ -73,6 +89,8 @@ type Config struct {
 	Identify func(from Flow, sentBy int) (Flow, bool)
 	// Dial, if set, connects to a flow that has no connection. For a UDP flow it opens TCP.
 	Dial func(context.Context, Flow) (net.Conn, error)
+	// Proxies lists the outbound proxies whose Via is believed. Each peer behind one has a flow of its own.
+	Proxies []netip.AddrPort
 	// Supported lists the option tags that a request may require.
 	Supported []string
 
@@ -88,6 +106,9 @@ type Config struct {
 	// Tap, if set, is given each message.
 	Tap *tap.Ring
 
+	// Screen, if set, sees each new request before its dialog is looked for. It may change the
+	// request's Flow to the one that it stands for. If it reports false, it has answered.
+	Screen func(*Incoming) bool
 	// Request receives each new request outside a dialog.
 	Request func(*Incoming)
 	// Wanted, if set, is asked now and then whether to keep a connection.
@@ -105,6 +126,7 @@ type Stack struct {
 	conns    map[Flow]*connection
 	detours  map[Flow]*detour
 	links    map[Flow]*link
+	ways     map[netip.AddrPort]*way
 	servers  map[txKey]*serverTx
 	invites  map[txKey]*serverTx // without branch, for ACK and CANCEL
 	clients  map[txKey]*Pending
@@ -133,6 +155,7 @@ func New(config Config) *Stack {
 		conns:      map[Flow]*connection{},
 		detours:    map[Flow]*detour{},
 		links:      map[Flow]*link{},
+		ways:       map[netip.AddrPort]*way{},
 		servers:    map[txKey]*serverTx{},
 		invites:    map[txKey]*serverTx{},
 		clients:    map[txKey]*Pending{},
@@ -191,10 +214,13 @@ func (s *Stack) Own(c io.Closer, work func()) bool {
 	return true
 }
 
-// tap takes a message on a connection, or a datagram if that is nil.
-func (s *Stack) tap(remote netip.AddrPort, c *connection, data []byte, out bool) {
-	p := tap.Packet{Link: s.Name, Transport: UDP, Local: s.udpLocal, Remote: remote, Out: out, Data: data}
-	if c != nil && s.Tap != nil {
+// tap takes a message that travels a path, in either direction.
+func (s *Stack) tap(path returnPath, data []byte, out bool) {
+	p := tap.Packet{Link: s.Name, Transport: UDP, Local: s.udpLocal, Remote: path.source, Out: out, Data: data}
+	if path.local.IsValid() {
+		p.Local = netip.AddrPortFrom(path.local, s.udpLocal.Port())
+	}
+	if c := path.conn; c != nil && s.Tap != nil {
 		p.Transport, p.Local, p.Remote = TCP, unmap(c.conn.LocalAddr().(*net.TCPAddr).AddrPort()), unmap(c.conn.RemoteAddr().(*net.TCPAddr).AddrPort())
 		if _, secure := c.conn.(*tls.Conn); secure {
 			p.Transport = TLS
@@ -207,26 +233,14 @@ func (s *Stack) gated() bool { return s.Gate != nil && !s.Gate() }
 
 // SendRaw sends octets along a flow, once. It reports false if the flow is gone.
 func (s *Stack) SendRaw(flow Flow, data []byte) bool {
-	if flow.Transport != UDP && s.Dial != nil {
-		return s.sendByLink(flow, data)
+	hop := flow.hop()
+	switch {
+	case hop.Transport == UDP:
+		return s.sendTo(hop.Remote, s.approachTo(hop.Remote), data)
+	case s.linked(hop):
+		return s.sendByLink(hop, data)
 	}
-	if flow.Transport != UDP {
-		return s.sendOn(s.conns[flow], data)
-	}
-	s.tap(flow.Remote, nil, data, true)
-	return s.SendDatagram(flow.Remote, data)
-}
-
-// SendDatagram sends anything from the stack's UDP port. It reports false if there is none.
-func (s *Stack) SendDatagram(to netip.AddrPort, data []byte) bool {
-	if s.udp != nil && !s.gated() {
-		if _, err := s.udp.WriteToUDPAddrPort(data, to); err == nil {
-			return true
-		}
-	}
-	// A datagram that could not leave counts as lost: it is sent again.
-	s.sendFailed.Inc()
-	return s.udp != nil
+	return s.sendOn(s.conns[hop], data)
 }
 
 func (s *Stack) t1(flow Flow) time.Duration { return s.Dialect(flow.Remote).T1 }

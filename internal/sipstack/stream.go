@@ -6,8 +6,8 @@ import (
 	"errors"
 	"io"
 	"net"
-	"net/netip"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -30,7 +30,11 @@ var errFraming = errors.New("message too large, or its Content-Length is not a n
 type connection struct {
 	conn    net.Conn
 	dialled bool
-	review  *loop.Timer
+
+	// The control loop's.
+	review      *loop.Timer
+	closed      bool
+	unconfirmed []answer
 
 	// out waits to be written, by a goroutine that runs only while there is any.
 	mu  sync.Mutex
@@ -58,7 +62,7 @@ func (s *Stack) ServeStream(listener net.Listener, transport string) {
 // ServeConn adopts an open connection. Its flow is usable by any function
 // that is given to the loop after ServeConn returns. It waits for the loop.
 func (s *Stack) ServeConn(conn net.Conn, transport string) Flow {
-	flow := Flow{transport, unmap(conn.RemoteAddr().(*net.TCPAddr).AddrPort())}
+	flow := Flow{Transport: transport, Remote: unmap(conn.RemoteAddr().(*net.TCPAddr).AddrPort())}
 	if s.Dialect(flow.Remote) == nil {
 		s.stranger.Inc()
 		_ = conn.Close()
@@ -67,6 +71,7 @@ func (s *Stack) ServeConn(conn net.Conn, transport string) Flow {
 	c := &connection{conn: conn}
 	gone := func() {
 		c.review.Stop()
+		s.connectionEnded(c)
 		if s.conns[flow] == c {
 			s.dropConnection(flow)
 		}
@@ -107,7 +112,7 @@ func (s *Stack) scheduleReview(c *connection, flow Flow) {
 		return
 	}
 	c.review = s.Loop.After(reviewTime, func() {
-		if s.Wanted(flow) {
+		if s.Wanted(flow) || s.isProxyHost(flow.Remote.Addr()) {
 			s.scheduleReview(c, flow)
 		} else {
 			c.abort()
@@ -118,7 +123,7 @@ func (s *Stack) scheduleReview(c *connection, flow Flow) {
 func (s *Stack) sendOn(c *connection, data []byte) bool {
 	if c != nil && !s.gated() {
 		if c.enqueue(data, sendQueue) {
-			s.tap(netip.AddrPort{}, c, data, true)
+			s.tap(returnPath{conn: c}, data, true)
 			return true
 		}
 		c.abort() // the peer has stopped reading
@@ -197,7 +202,7 @@ func (c *connection) skipKeepAlives(reader *bufio.Reader) bool {
 // readMessage frames one message. A missing Content-Length means no body.
 func readMessage(reader *bufio.Reader, limit int) ([]byte, error) {
 	var data []byte
-	length, lineStart := 0, 0
+	lineStart, lengthText, inLength := 0, "0", false
 	for {
 		part, err := reader.ReadSlice('\n')
 		if data = append(data, part...); len(data) > limit {
@@ -209,21 +214,26 @@ func readMessage(reader *bufio.Reader, limit int) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		line := bytes.TrimSpace(data[lineStart:])
+		line, _ := cutLine(data[lineStart:])
 		if len(line) == 0 {
 			break
 		}
 		lineStart = len(data)
-		if name, value, ok := cutHeader(line); ok && named(name, "Content-Length", "l") {
-			if length, err = strconv.Atoi(string(value)); err != nil || length < 0 {
-				return nil, errFraming
-			}
+		name, value, isHeader := cutHeader(line)
+		switch {
+		case isHeader && named(name, "Content-Length", "l"):
+			lengthText, inLength = string(value), true
+		case isHeader:
+			inLength = false
+		case inLength: // a folded line
+			lengthText += " " + string(bytes.TrimSpace(line))
 		}
 	}
-	if length > limit-len(data) {
+	length, err := strconv.Atoi(strings.TrimSpace(lengthText))
+	if err != nil || length < 0 || length > limit-len(data) {
 		return nil, errFraming
 	}
 	body := make([]byte, length)
-	_, err := io.ReadFull(reader, body)
+	_, err = io.ReadFull(reader, body)
 	return append(data, body...), err
 }

@@ -44,7 +44,7 @@ func sendLarge(s *Stack, to netip.AddrPort, size int) *sip.Response {
 	answer := make(chan *sip.Response, 1)
 	s.Loop.Do(func() {
 		s.Send(Outgoing{
-			Flow: Flow{UDP, to}, Method: sip.MESSAGE, URI: "sip:x", From: "sip:x", To: "sip:x", Timeout: 10 * time.Second,
+			Flow: Flow{Transport: UDP, Remote: to}, Method: sip.MESSAGE, URI: "sip:x", From: "sip:x", To: "sip:x", Timeout: 10 * time.Second,
 			Content: Content{}.WithBody("text/plain", make([]byte, size)),
 		}, func(res *sip.Response) { answer <- res })
 	})

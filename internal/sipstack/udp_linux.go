@@ -45,7 +45,29 @@ func batched(conn *net.UDPConn, overflowed *counter.Counter) PacketConn {
 		return c.read > 0
 	}
 	c.send = func(fd uintptr) { c.failed = c.out.Send(int(fd)) }
+	if conn.LocalAddr().(*net.UDPAddr).IP.IsUnspecified() {
+		if raw.Control(func(fd uintptr) { err = c.in.WantDestinations(int(fd), c.ipv6) }) == nil && err == nil {
+			return wildcardConn{c}
+		}
+	}
 	return c
+}
+
+// A wildcardConn is bound to every address of the box.
+type wildcardConn struct{ *batchConn }
+
+func (c wildcardConn) readWithLocal(buffer []byte) (int, netip.AddrPort, netip.Addr, error) {
+	n, from, err := c.ReadFromUDPAddrPort(buffer)
+	if err != nil {
+		return 0, from, netip.Addr{}, err
+	}
+	return n, from, c.in.Destination(c.next - 1), nil
+}
+
+func (c wildcardConn) writeFrom(data []byte, local netip.Addr, to netip.AddrPort) error {
+	c.out.Add(data, to, c.ipv6)
+	c.out.From(local)
+	return c.flush()
 }
 
 func (c *batchConn) ReadFromUDPAddrPort(buffer []byte) (int, netip.AddrPort, error) {
@@ -61,12 +83,19 @@ func (c *batchConn) ReadFromUDPAddrPort(buffer []byte) (int, netip.AddrPort, err
 
 func (c *batchConn) WriteToUDPAddrPort(data []byte, to netip.AddrPort) (int, error) {
 	c.out.Add(data, to, c.ipv6)
-	if c.raw.Control(c.send) != nil {
-		c.out.Send(-1) // which empties it
-		return 0, net.ErrClosed
-	}
-	if c.failed > 0 {
-		return 0, errNotSent
+	if err := c.flush(); err != nil {
+		return 0, err
 	}
 	return len(data), nil
+}
+
+func (c *batchConn) flush() error {
+	if c.raw.Control(c.send) != nil {
+		c.out.Send(-1) // which empties it
+		return net.ErrClosed
+	}
+	if c.failed > 0 {
+		return errNotSent
+	}
+	return nil
 }
