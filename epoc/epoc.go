@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -47,6 +48,7 @@ type Settings struct {
 	StatusTexts   []StatusText    `yaml:"status_texts"`
 	LocationCycle time.Duration   `yaml:"location_cycle"`
 	Trunks        []TrunkSettings `yaml:"trunks"`
+	Proxies       []ProxySettings `yaml:"proxies"`
 }
 
 // Config is what the adapter is built from.
@@ -72,10 +74,12 @@ type Adapter struct {
 	gw                  *gateway.Gateway
 	stack               *sipstack.Stack
 	digests, webDigests *digests
+	applicants          applicants
+	trunkLinks          map[string]*trunkLink
 	// addresses holds what terminals are told of each listener, by configuration key.
 	addresses map[string]netip.AddrPort
 
-	unregistered, badPasswords, badFloor, badReports, crowded *counter.Counter
+	unregistered, badPasswords, badFloor, badReports, badProxies, crowded *counter.Counter
 }
 
 // Start opens the sockets. It must run on the loop. Even after an error, the
@@ -84,7 +88,9 @@ func Start(config Config) (*Adapter, error) {
 	config.Network = sockets.OrSystem(config.Network)
 	a := &Adapter{
 		config: config, gw: config.Gateway, addresses: map[string]netip.AddrPort{},
-		digests: newDigests(config.NonceLifetime), webDigests: newDigests(config.NonceLifetime),
+		trunkLinks: map[string]*trunkLink{},
+		badProxies: config.Counters.Counter("epoc_refused_proxy"),
+		digests:    newDigests(config.NonceLifetime), webDigests: newDigests(config.NonceLifetime),
 		unregistered: config.Counters.Counter("epoc_refused_unregistered"),
 		badPasswords: config.Counters.Counter("epoc_digest_failures"),
 		crowded:      config.Counters.Counter("epoc_dropped_connections"),
@@ -92,16 +98,23 @@ func Start(config Config) (*Adapter, error) {
 		badReports:   config.Counters.Counter("epoc_dropped_location"),
 	}
 	dialect := &sipstack.Dialect{T1: config.T1}
+	var proxies []netip.AddrPort
+	for _, proxy := range config.Proxies {
+		proxies = append(proxies, proxy.Address)
+	}
 	a.stack = sipstack.New(sipstack.Config{
 		Name: "epoc", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
 		Network: config.Network,
 		Via: func(f sipstack.Flow) (string, int) {
 			return a.addressFor(f.Transport).Addr().String(), int(a.addressFor(f.Transport).Port())
 		},
-		Dialect: func(netip.AddrPort) *sipstack.Dialect { return dialect },
-		Request: a.request,
-		Trusted: func(from netip.AddrPort) bool { return a.trunkAt(from) != nil },
-		Urgent:  func(req *sip.Request) bool { return traitsOf(extensionOf(req)).Emergency },
+		Dialect:   func(netip.AddrPort) *sipstack.Dialect { return dialect },
+		Proxies:   proxies,
+		Supported: []string{"path"},
+		Screen:    a.screen,
+		Request:   a.request,
+		Trusted:   func(from netip.AddrPort) bool { return a.trunkAt(from) != nil },
+		Urgent:    func(req *sip.Request) bool { return traitsOf(extensionOf(req)).Emergency },
 		Wanted: func(f sipstack.Flow) bool {
 			return a.trunkAt(f.Remote) != nil || len(a.gw.RegisteredAt(f.Transport, f.Remote)) > 0
 		},
@@ -116,6 +129,7 @@ func Start(config Config) (*Adapter, error) {
 			return a, fmt.Errorf("epoc.%s: %w", listener.key, err)
 		}
 	}
+	a.superviseTrunks()
 	return a, nil
 }
 
@@ -144,12 +158,21 @@ func (a *Adapter) listenTLS() error {
 // lobby holds a listener's connections until they have registered.
 func (a *Adapter) lobby(listener net.Listener) net.Listener {
 	const size = 4096
-	return &lobby.Listener{Listener: listener, Size: size, Dropped: a.crowded, Favoured: func(from netip.Addr) bool { return a.trunkAt(netip.AddrPortFrom(from, 0)) != nil }}
+	configured := func(from netip.Addr) bool {
+		isProxy := slices.ContainsFunc(a.config.Proxies, func(p ProxySettings) bool { return p.Address.Addr() == from })
+		return isProxy || a.trunkAt(netip.AddrPortFrom(from, 0)) != nil
+	}
+	return &lobby.Listener{Listener: listener, Size: size, Dropped: a.crowded, Favoured: configured}
 }
 
-// Counted lets a registered terminal's messages go ahead of strangers'.
+// Counted lets a registered terminal's messages go ahead of strangers', and tells the stack how to reach it.
 func (a *Adapter) Counted(c gateway.Contact, users int) {
-	a.stack.Know(sipstack.Flow{Transport: c.Transport, Remote: c.Remote}, users)
+	a.stack.Know(flowTo(c), users)
+	if users > 0 {
+		a.stack.SetApproach(flowTo(c), sipstack.Approach{Local: c.Asked, Port: c.ListenPort})
+	} else {
+		a.stack.DropApproach(flowTo(c))
+	}
 }
 
 func (a *Adapter) public(bound net.Addr) netip.AddrPort {
@@ -173,9 +196,9 @@ func (a *Adapter) Addresses() map[string]netip.AddrPort { return maps.Clone(a.ad
 // Stack returns the adapter's signalling, for shutting it down and counting it.
 func (a *Adapter) Stack() *sipstack.Stack { return a.stack }
 
-// connectionClosed ends what a connection carried: behind NAT there is no other way back.
 func (a *Adapter) connectionClosed(f sipstack.Flow) {
+	a.trunkDisconnected(f)
 	for _, mdn := range a.gw.RegisteredAt(f.Transport, f.Remote) {
-		a.gw.Deregister(mdn, gateway.Ending{Cause: gateway.CauseNetwork, Side: gateway.SideTerminal})
+		a.gw.Disconnected(mdn)
 	}
 }

@@ -2,7 +2,6 @@ package epoc
 
 import (
 	"cmp"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -22,21 +21,19 @@ const (
 
 // request handles what a terminal sends outside a dialog. The standard
 // challenges only REGISTER, so everything else counts only from the flow on
-// which its sender registered.
+// which its sender registered. Its Request-URI is reduced to the number dialled.
 func (a *Adapter) request(in *sipstack.Incoming) {
 	if in.Method == sip.REGISTER {
 		a.register(in)
 		return
 	}
 	reg, ok := a.registeredOn(in)
-	trunk := a.trunkAt(in.Flow.Remote)
+	in.Recipient = sip.Uri{User: cmp.Or(a.numberOf(in.Recipient), a.numberOf(in.To().Address))}
 	switch {
-	case in.Method == sip.OPTIONS && (ok || trunk != nil && !trunk.speaksFor(a.senderOf(in))): // or a trunk's, for itself
+	case in.Method == sip.OPTIONS && (ok || a.fromServer(in)):
 		a.heartbeat(in, reg)
 	case !ok:
-		a.unregistered.Inc()
-		service := map[sip.RequestMethod]string{sip.OPTIONS: "pttHeartBeat", sip.MESSAGE: "pttMessage"}[in.Method]
-		in.RespondOnce(explain(cmp.Or(service, "pttCall"), gateway.CauseRegisterAgain))
+		a.refuseUnregistered(in)
 	case in.IsInvite():
 		a.invited(in, reg)
 	case in.Method == sip.MESSAGE:
@@ -44,6 +41,12 @@ func (a *Adapter) request(in *sipstack.Incoming) {
 	default:
 		in.RespondOnce(sip.StatusMethodNotAllowed, sipstack.With("Allow", allowed))
 	}
+}
+
+// fromServer reports whether a trunk or a proxy makes a request for itself.
+func (a *Adapter) fromServer(in *sipstack.Incoming) bool {
+	trunk := a.trunkAt(in.Flow.Remote)
+	return trunk != nil && !trunk.speaksFor(a.senderOf(in)) || !in.Flow.Proxy.IsValid() && a.isProxy(in.Flow.Remote)
 }
 
 func (a *Adapter) registeredOn(in *sipstack.Incoming) (gateway.Registration, bool) {
@@ -56,23 +59,9 @@ func (a *Adapter) registeredOn(in *sipstack.Incoming) (gateway.Registration, boo
 // heartbeat is 9.2.2. It changes nothing that a repeat would harm, so it needs no transaction.
 func (a *Adapter) heartbeat(in *sipstack.Incoming, reg gateway.Registration) {
 	lifetime := a.config.Heartbeat
-	in.RespondOnce(sip.StatusOK, carrying(pttext.New("pttHeartBeat").WithInt("LifeTime", seconds(lifetime))).With("Allow", allowed))
+	content := carrying(pttext.New("pttHeartBeat").WithInt("LifeTime", seconds(lifetime)))
+	in.RespondOnce(sip.StatusOK, content.With("Contact", a.contact("", in.Flow.Transport)).With("Allow", allowed))
 	a.gw.Heartbeat(reg.MDN, heartbeatMisses*lifetime+lifetime/2)
-}
-
-func flowOf(reg gateway.Registration) sipstack.Flow {
-	return sipstack.Flow{Transport: reg.Contact.Transport, Remote: reg.Contact.Remote}
-}
-
-func contactOf(in *sipstack.Incoming) gateway.Contact {
-	c := gateway.Contact{Transport: in.Flow.Transport, Remote: in.Flow.Remote, Connected: in.Flow.Transport != sipstack.UDP}
-	c.URI = "sip:" + in.From().Address.User + "@" + in.Flow.Remote.String()
-	if contact := in.Contact(); contact != nil && !contact.Address.Wildcard && len(contact.Address.String()) <= 256 {
-		c.URI = contact.Address.String()
-	}
-	claimed, _ := netip.ParseAddr(strings.Trim(in.Via().Host, "[]"))
-	c.BehindNAT = claimed.Unmap() != in.Flow.Remote.Addr()
-	return c
 }
 
 // uri names a user or a group at the gateway.
@@ -80,8 +69,12 @@ func (a *Adapter) uri(number string) string {
 	return (&sip.Uri{User: number, Host: a.addresses["listen"].Addr().String()}).String()
 }
 
+// contact is where the gateway takes requests for a number, or for itself if that is empty.
 func (a *Adapter) contact(number, transport string) string {
-	contact := "<sip:" + number + "@" + a.addressFor(transport).String()
+	if number != "" {
+		number += "@"
+	}
+	contact := "<sip:" + number + a.addressFor(transport).String()
 	if transport != sipstack.UDP {
 		contact += ";transport=" + strings.ToLower(transport)
 	}

@@ -2,8 +2,7 @@ package epoc
 
 import (
 	"encoding/json"
-
-	"github.com/emiago/sipgo/sip"
+	"net/netip"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/pocsdp"
@@ -15,6 +14,8 @@ type storedLeg struct {
 	Ours      pocsdp.Description `json:"ours"`
 	Theirs    pocsdp.Description `json:"theirs"`
 	BehindNAT bool               `json:"behind_nat,omitempty"`
+	// Private is the terminal's own address behind NAT, which no voice can reach.
+	Private netip.Addr `json:"private,omitzero"`
 
 	// These are filled in by State only.
 	Dialog  sipstack.Dialog `json:"dialog"`
@@ -46,20 +47,4 @@ func (a *Adapter) Resume(in *gateway.Leg, state json.RawMessage) error {
 		l.Release(gateway.CauseNoResources)
 	}
 	return err
-}
-
-// Renewed follows the terminal to its new connection, if it has one, and asks
-// whether it still knows the dialog: it may have restarted.
-func (l *leg) Renewed(reg gateway.Registration) {
-	if l.leg.Phase != gateway.LegUp {
-		return
-	}
-	l.flow = flowOf(reg)
-	l.session.Move(l.flow)
-	l.session.Send(sip.OPTIONS, sipstack.Content{}, func(res *sip.Response) {
-		if res != nil && res.StatusCode == sip.StatusCallTransactionDoesNotExists && !l.released {
-			l.session.Forget()
-			l.leg.Forgotten()
-		}
-	})
 }

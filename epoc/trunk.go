@@ -59,32 +59,25 @@ func (a *Adapter) trunkAt(from netip.AddrPort) *TrunkSettings {
 // only its own; a trunk may name one in CallerMDN or P-Asserted-Identity.
 func (a *Adapter) senderOf(in *sipstack.Incoming) string {
 	if a.trunkAt(in.Flow.Remote) == nil {
-		return in.From().Address.User
+		return a.numberOf(in.From().Address)
 	}
-	return cmp.Or(namedIn(in.Request), in.From().Address.User)
+	return cmp.Or(a.namedIn(in.Request), a.numberOf(in.From().Address))
 }
 
-func namedIn(req *sip.Request) string {
-	return cmp.Or(extensionOf(req).Get("CallerMDN"), numberIn(sipstack.Header(req, "P-Asserted-Identity")))
-}
-
-// numberIn finds the number in a sip: or tel: URI, in brackets or not, or a bare one.
-func numberIn(text string) string {
-	text = text[strings.LastIndexByte(text, '<')+1:]
-	for _, scheme := range []string{"sip:", "sips:", "tel:"} {
-		text = strings.TrimPrefix(text, scheme)
+func (a *Adapter) namedIn(req *sip.Request) string {
+	var asserted []string
+	for _, h := range req.GetHeaders("P-Asserted-Identity") {
+		asserted = append(asserted, h.Value())
 	}
-	if end := strings.IndexAny(text, "@;>"); end >= 0 {
-		return text[:end]
-	}
-	return text
+	return a.numberIn(cmp.Or(extensionOf(req).Get("CallerMDN"), strings.Join(asserted, ",")))
 }
 
 // info takes a trunk's naming of its talker in SIP. With pttRequest it asks for
 // the floor too; otherwise the name holds for the TBCP Requests that follow.
 func (l *leg) info(in *sipstack.Incoming) {
-	cause := l.leg.SetSpeaker(namedIn(in.Request))
-	if in.Respond(explain("pttCall", cause)); cause == gateway.Done && extensionOf(in.Request).Has("pttRequest") {
+	cause := l.leg.SetSpeaker(l.adapter.namedIn(in.Request))
+	in.Respond(explain("pttCall", cause))
+	if cause == gateway.Done && extensionOf(in.Request).Has("pttRequest") {
 		l.request(tbcp.Message{})
 	}
 }
@@ -112,7 +105,7 @@ func (l *leg) relayed(m *tbcp.Message) bool {
 		return true
 	}
 	l.leg.Stream().FinishDrain() // the last speaker's release comes first
-	if l.leg.SetSpeaker(numberIn(m.URI)) != gateway.Done {
+	if l.leg.SetSpeaker(l.adapter.numberIn(m.URI)) != gateway.Done {
 		l.adapter.unregistered.Inc()
 		l.leg.Stream().SendControl(tbcp.Message{Type: tbcp.Deny, SSRC: l.leg.Stream().SSRC(), DenyReason: tbcp.DenyListenOnly}.Encode())
 		return false

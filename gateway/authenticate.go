@@ -90,7 +90,7 @@ func (g *Gateway) Authenticate(a *Application, done func(Verdict)) {
 	case g.stopping:
 		done(Verdict{Cause: CauseShutdown})
 		return
-	case a.User.State == Killed:
+	case g.shutOut(a.User):
 		done(Verdict{Cause: CauseBarred})
 		return
 	case home == nil:
@@ -135,7 +135,7 @@ func (g *Gateway) judge(a *Application, home Home, v Verdict) Verdict {
 		switch refresh := r != nil && r.Method == ByAuC && r.Contact.key() == a.Contact.key(); {
 		case g.stopping:
 			v = Verdict{Cause: CauseShutdown}
-		case !known || user.ISI != a.User.ISI || user.State == Killed:
+		case !known || user.ISI != a.User.ISI || g.shutOut(user):
 			v = Verdict{Cause: CauseUnknownUser}
 		case v.Outcome == Unchecked && !refresh:
 			// Otherwise anybody could take a number that the home still knows.

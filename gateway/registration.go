@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -18,22 +17,6 @@ const (
 	ByAuC    Method = "auc"
 )
 
-// Contact is where a terminal is.
-type Contact struct {
-	Transport string         `json:"transport"`
-	Remote    netip.AddrPort `json:"remote"` // as seen, not as claimed
-	URI       string         `json:"uri"`
-	Connected bool           `json:"connected,omitempty"` // by a connection, which no other box can take over
-	BehindNAT bool           `json:"behind_nat,omitempty"`
-}
-
-type contactKey struct {
-	transport string
-	remote    netip.AddrPort
-}
-
-func (c Contact) key() contactKey { return contactKey{c.Transport, c.Remote} }
-
 // A Registration says that a user is reachable, as plain data.
 type Registration struct {
 	MDN     string  `json:"mdn"`
@@ -48,6 +31,9 @@ type Registration struct {
 	Version   string    `json:"version,omitempty"`
 	Since     time.Time `json:"since"`
 	Expires   time.Time `json:"expires"`
+	// IMSI and GroupChecksum (GrpUpCkm) are as the terminal last gave them.
+	IMSI          string `json:"imsi,omitempty"`
+	GroupChecksum string `json:"group_checksum,omitempty"`
 	// Patience is how long it may go without a heartbeat. It is zero until the first one.
 	Patience time.Duration `json:"patience,omitempty"`
 }
@@ -56,12 +42,12 @@ type registration struct {
 	Registration
 	user                            User
 	legs                            []*Leg // its own, not its relay's
-	timer, notice, retry            *loop.Timer
+	timer, notice, retry, absence   *loop.Timer
 	messages, reports, savedReports rate.Bucket
 
 	renewals                      int // how often the terminal has registered; it outdates an enrolment under way
 	queued, enrolling, enrolAgain bool
-	stranded                      bool // it was on a connection to another box
+	stranded                      bool // its connection has closed, or was to another box
 }
 
 // Registration returns a user's registration.
@@ -81,47 +67,32 @@ func (g *Gateway) Registrations() []Registration {
 	return list
 }
 
-// RegisteredAt returns the users who registered from an address.
-func (g *Gateway) RegisteredAt(transport string, remote netip.AddrPort) []string {
-	return slices.Clone(g.byContact[contactKey{transport, remote}])
-}
-
-// place adds a user to those at a contact, or removes it.
-func (g *Gateway) place(c Contact, mdn string, there bool) {
-	users := g.byContact[c.key()]
-	if i, found := slices.BinarySearch(users, mdn); there && !found {
-		users = slices.Insert(users, i, mdn)
-	} else if found && !there {
-		users = slices.Delete(users, i, i+1)
-	}
-	if g.byContact[c.key()] = users; len(users) == 0 {
-		delete(g.byContact, c.key())
-	}
-	g.access.Counted(c, len(users))
-}
-
 // Bind records a registration that has been authenticated, and invites the
 // user to the calls that are running. The terminal must have had its answer.
+// A terminal that has only changed its flow keeps its legs.
 func (g *Gateway) Bind(reg Registration) {
 	user, ok := g.Directory.User(reg.MDN)
-	if !ok || user.State == Killed {
+	if !ok {
+		return
+	}
+	if user.State == Killed {
+		g.finishKill(reg)
 		return
 	}
 	g.registered.Inc()
 	delete(g.departed, reg.MDN)
 	r := g.registrations[reg.MDN]
-	if r != nil && r.stranded && r.Device == reg.Device && r.Contact.Remote.Addr() == reg.Contact.Remote.Addr() {
-		// Its connection went with the other box, but its calls have gone on.
-		g.place(r.Contact, r.MDN, false)
-		g.place(reg.Contact, r.MDN, true)
-	} else if r != nil && r.Contact.key() != reg.Contact.key() {
-		// Either the terminal has moved, and nobody is left to hear this, or
-		// another has its number, and it must not register again in turn.
-		if r.Device != reg.Device {
+	if r != nil && r.Contact.key() != reg.Contact.key() {
+		same := r.SameTerminal(reg)
+		if !same { // It must not register again in turn.
 			g.access.Kick(r.Registration, CauseDeregistered)
 		}
-		g.unbind(r, Ending{CauseDeregistered, SideTerminal})
-		r = nil
+		if same && r.Relay == reg.Relay {
+			g.log.Info("moved", "mdn", reg.MDN, "from", r.Contact.Remote, "to", reg.Contact.Remote)
+		} else {
+			g.unbind(r, Ending{CauseDeregistered, SideTerminal})
+			r = nil
+		}
 	}
 	if r == nil {
 		r, reg.Since = &registration{}, g.loop.Now()
@@ -130,9 +101,10 @@ func (g *Gateway) Bind(reg Registration) {
 		g.log.Info("registered", "mdn", reg.MDN, "from", reg.Contact.Remote, "method", reg.Method)
 	} else {
 		reg.Since = r.Since
-		g.renewLegs(r, reg)
+		g.follow(r, reg)
 	}
-	if reg.AtHome = reg.Method == ByAuC; !user.InGroup(reg.WorkGroup) {
+	reg.AtHome = reg.Method == ByAuC
+	if !user.InGroup(reg.WorkGroup) {
 		reg.WorkGroup = ""
 	}
 	r.Registration, r.user, r.stranded = reg, user, false
@@ -140,7 +112,9 @@ func (g *Gateway) Bind(reg Registration) {
 	g.presenceChanged(r.user)
 	r.renewals++
 	r.retry.Stop()
+	r.absence.Stop()
 	g.watch(r)
+	g.welcome(r)
 	g.offerCalls(r, nil)
 }
 
@@ -149,19 +123,6 @@ func (g *Gateway) presenceChanged(user User) {
 		for _, gdn := range user.AllGroups() {
 			g.partners.GroupChanged(gdn)
 		}
-	}
-}
-
-func (g *Gateway) renewLegs(r *registration, reg Registration) {
-	legs := slices.Clone(r.legs)
-	for _, gdn := range r.user.AllGroups() {
-		if c := g.calls[gdn]; c != nil && r.stranded && r.Relay != "" && r.legIn(c) != nil {
-			legs = append(legs, r.legIn(c))
-		}
-	}
-	for _, l := range legs {
-		l.session.Renewed(reg)
-		l.changed()
 	}
 }
 
@@ -174,6 +135,7 @@ func (g *Gateway) Heartbeat(mdn string, patience time.Duration) {
 			g.replica.mark(registrationsTable, mdn)
 		}
 		g.watch(r)
+		g.catchUp(r)
 		g.offerCalls(r, nil)
 	}
 }
@@ -216,6 +178,7 @@ func (g *Gateway) unbind(r *registration, ending Ending) {
 	r.timer.Stop()
 	r.notice.Stop()
 	r.retry.Stop()
+	r.absence.Stop()
 	delete(g.registrations, r.MDN)
 	g.presenceChanged(r.user)
 	g.replica.mark(registrationsTable, r.MDN)

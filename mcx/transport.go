@@ -60,20 +60,26 @@ func (a *Adapter) dialectOf(from netip.AddrPort) *sipstack.Dialect {
 	return nil
 }
 
-// identify knows a datagram by its source, and a connection by its address.
-// Where peers share an address, their Via tells their connections apart.
+// identify knows a peer by its address, since a request may come from any port
+// (RFC 3261 18.2.2). A datagram from another port must name the peer's in its
+// Via, and so must a connection where peers share an address.
 func (a *Adapter) identify(from sipstack.Flow, sentBy int) (sipstack.Flow, bool) {
 	var there []*peer
 	for _, p := range a.peers {
-		if p.flow.Remote.Addr() == from.Remote.Addr() && (p.flow.Transport == sipstack.TLS) == (from.Transport == sipstack.TLS) {
+		sameSecurity := (p.flow.Transport == sipstack.TLS) == (from.Transport == sipstack.TLS)
+		if p.flow.Remote.Addr() == from.Remote.Addr() && sameSecurity {
 			there = append(there, p)
 		}
 	}
-	for _, p := range there {
-		port := int(p.flow.Remote.Port())
-		if p.flow.Remote == from.Remote || from.Transport != sipstack.UDP && (len(there) == 1 || port == cmp.Or(sentBy, defaultPort)) {
-			return p.flow, true
+	for _, port := range [...]int{int(from.Remote.Port()), cmp.Or(sentBy, defaultPort)} {
+		for _, p := range there {
+			if int(p.flow.Remote.Port()) == port {
+				return p.flow, true
+			}
 		}
+	}
+	if len(there) == 1 && from.Transport != sipstack.UDP {
+		return there[0].flow, true
 	}
 	return from, false
 }

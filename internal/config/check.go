@@ -126,6 +126,16 @@ func checkEPoC(r *report, s *epoc.Settings) {
 		}
 		r.need(len(trunk.Numbers) > 0, key+"numbers", "must list the numbers that the trunk may speak for, such as [32820200-32820299]")
 	}
+	for i, proxy := range s.Proxies {
+		key := fmt.Sprintf("epoc.proxies[%d].address", i)
+		r.need(proxy.Address.Port() != 0, key, "must give its IP address and port")
+		r.reachable(key, proxy.Address.Addr())
+		r.need(!slices.Contains(s.Proxies[:i], proxy), key, fmt.Sprintf("%s is used twice", proxy.Address))
+		for _, trunk := range s.Trunks {
+			overlap := trunk.Address == proxy.Address || trunk.AnyPort && trunk.Address.Addr() == proxy.Address.Addr()
+			r.need(!overlap, key, fmt.Sprintf("%s cannot be told from the trunk %s", proxy.Address, trunk.Name))
+		}
+	}
 }
 
 func (r *report) peer(key, name string, address netip.AddrPort) {

@@ -72,6 +72,9 @@ func (in *Incoming) ListensApart() (port uint16, apart bool) {
 // Asked returns the address that a datagram was sent to, if the socket has several.
 func (in *Incoming) Asked() netip.Addr { return in.path.local }
 
+// Disconnected reports whether the request came on a connection that has closed since.
+func (in *Incoming) Disconnected() bool { return in.path.conn != nil && in.path.conn.closed }
+
 func (s *Stack) reply(flow Flow, path returnPath, data []byte) {
 	switch {
 	case path.conn != nil && path.conn.closed:

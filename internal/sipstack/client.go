@@ -37,6 +37,7 @@ type Pending struct {
 	answer func(*sip.Response)
 	ack    []byte // for a repeated final answer to INVITE
 
+	background     bool
 	expiry, repeat *loop.Timer
 }
 
@@ -57,8 +58,16 @@ func (tx *Pending) Tag() string {
 func (tx *Pending) Abandon() {
 	if tx != nil && tx.answer != nil {
 		tx.answer = nil
-		tx.stack.waiting--
+		tx.Background()
 		tx.forget()
+	}
+}
+
+// Background keeps the request from holding up Settled.
+func (tx *Pending) Background() {
+	if !tx.background {
+		tx.background = true
+		tx.stack.waiting--
 	}
 }
 
@@ -157,7 +166,7 @@ func (tx *Pending) forget() {
 func (tx *Pending) finish(res *sip.Response) {
 	answer := tx.answer
 	tx.answer = nil
-	tx.stack.waiting--
+	tx.Background()
 	answer(res)
 	tx.request = nil
 }

@@ -55,6 +55,13 @@ func (s *Stack) Know(flow Flow, users int) {
 	}
 }
 
+// Knows reports whether any user has proved that it is on a flow.
+func (s *Stack) Knows(flow Flow) bool {
+	s.door.Lock()
+	defer s.door.Unlock()
+	return s.door.known[flow] != nil
+}
+
 // configured reports whether a flow is that of a peer or a proxy that the operator has named.
 func (s *Stack) configured(flow Flow) bool {
 	if flow.Proxy.IsValid() {

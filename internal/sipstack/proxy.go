@@ -79,6 +79,12 @@ func (in *Incoming) SenderVia() *sip.ViaHeader {
 	return in.Via()
 }
 
+// SentBy returns where that peer says that it is. If it gives a name, the address is zero.
+func (in *Incoming) SentBy() netip.AddrPort {
+	address, _ := AddressOf(in.SenderVia().Host)
+	return netip.AddrPortFrom(address, sentByPort(in.SenderVia()))
+}
+
 // Forwarded reports whether that peer is itself a proxy, which has the request from somebody else.
 func (in *Incoming) Forwarded() bool {
 	for _, h := range slices.Backward(in.Headers()) {

@@ -194,7 +194,7 @@ func (s *Session) Send(method sip.RequestMethod, content Content, done func(*sip
 // Reinvite sends an INVITE within the dialog, or reports false while another is
 // under way. done is as for Stack.Send, but is not called once the session is over.
 func (s *Session) Reinvite(content Content, done func(*sip.Response)) bool {
-	if s.phase != established || s.reinviting || s.ackOwed != 0 || s.owesAnswer() {
+	if !s.MayReinvite() {
 		return false
 	}
 	s.LocalSeq++
@@ -215,6 +215,11 @@ func (s *Session) Reinvite(content Content, done func(*sip.Response)) bool {
 		}
 	})
 	return true
+}
+
+// MayReinvite reports whether the session is established, with no INVITE under way in either direction.
+func (s *Session) MayReinvite() bool {
+	return s.phase == established && !s.reinviting && s.ackOwed == 0 && !s.owesAnswer()
 }
 
 // owesAnswer reports whether the peer's latest INVITE has had no final answer.
