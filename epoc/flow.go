@@ -4,15 +4,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/emiago/sipgo/sip"
-
 	"trunkgate/gateway"
 	"trunkgate/internal/pocsdp"
-	"trunkgate/internal/sipstack"
 )
-
-// maxPortAnnouncements bounds the tries at telling a terminal of a new media port.
-const maxPortAnnouncements = 16
 
 // Renewed follows the terminal to its new flow, if it has one, and asks whether
 // it still knows the dialog: it may have restarted.
@@ -53,11 +47,6 @@ func (l *leg) move(c gateway.Contact) {
 		l.session.Target = c.URI
 	}
 	l.BehindNAT, l.Private = c.BehindNAT || l.adapter.config.AlwaysLatch, privateAddress(c)
-	if l.flow.Proxy.IsValid() {
-		l.followSources(l.Theirs)
-	} else {
-		l.setSources(l.sources(l.Theirs))
-	}
 	// Its voice has most likely moved too. This aims at the new address, and opens the latch.
 	if peer := l.leg.Stream().State().Peer; peer.Voice.IsValid() {
 		peer.Latch = peer.Latch || l.BehindNAT
@@ -98,46 +87,4 @@ func (l *leg) believes(address netip.Addr) bool {
 		return l.flow.Proxy.Addr().IsLoopback() && address != l.Private
 	}
 	return address.IsGlobalUnicast() && address != l.Private
-}
-
-// followSources lets a terminal behind a proxy have its media where its description says.
-func (l *leg) followSources(theirs pocsdp.Description) {
-	if !l.flow.Proxy.IsValid() {
-		return
-	}
-	if voice := theirs.Voice.Addr(); l.believes(voice) && voice != l.flow.Remote.Addr() {
-		l.BehindNAT = l.adapter.config.AlwaysLatch // a relay crosses the NAT for it
-	}
-	l.setSources(l.sources(theirs))
-}
-
-func (l *leg) setSources(sources []netip.Addr) {
-	stream := l.leg.Stream()
-	port := stream.Port()
-	if err := stream.SetSources(sources); err != nil {
-		l.adapter.config.Log.Warn("cannot follow a terminal's media", "call", l.leg.CallID, "to", l.flow, "error", err)
-	} else if stream.Port() != port {
-		l.adapter.config.Loop.After(0, func() { l.announcePort(maxPortAnnouncements) })
-	}
-}
-
-// announcePort offers the leg's new port, which it needed because another leg had the old one for that address.
-func (l *leg) announcePort(tries int) {
-	if tries == 0 || l.session.Over() {
-		return
-	}
-	again := func() { l.adapter.config.Loop.After(2*l.adapter.config.T1, func() { l.announcePort(tries - 1) }) }
-	if !l.session.MayReinvite() {
-		again()
-		return
-	}
-	l.Ours.Floor.Granted = false
-	l.session.Reinvite(l.describe(sipstack.Content{}), func(res *sip.Response) {
-		switch {
-		case res == nil || res.StatusCode == sip.StatusRequestPending:
-			again()
-		case res.IsSuccess():
-			l.takeAnswer(res.Body())
-		}
-	})
 }

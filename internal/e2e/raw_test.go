@@ -141,7 +141,7 @@ func authorization(challenge, number, secret, qop string, count int) string {
 		number, nonce, nc, response, qop)
 }
 
-const registerExtension = "Ptt-Extension: pttRegister; UEID = 1; Version = 2;"
+const registerExtension = "Ptt-Extension: pttRegister; UEID = 1; Version = 2; IMSI = 3;"
 
 // rawTerminal registers a user that has no core, by digest.
 func (s *site) rawTerminal(number string) *wire {
