@@ -32,6 +32,7 @@ func (c *Config) Listeners() (list []Listener) {
 	}
 	if c.PDT != nil {
 		add("pdt.listen", c.PDT.Listen, udp)
+		add("pdt.location_listen", c.PDT.LocationListen, udp)
 	}
 	if c.MCX != nil {
 		add("mcx.listen", c.MCX.Listen, udp|tcp)
@@ -78,7 +79,7 @@ func (c *Config) Warnings() []string {
 		warnings = append(warnings, "snmp.allow is empty, so any host may try the community and the users")
 	}
 	for _, l := range c.Listeners() {
-		own := l.Key == "pdt.listen" && c.PDT.MediaAddress.IsValid() || strings.HasPrefix(l.Key, "mcx.") && c.MCX.MediaAddress.IsValid()
+		own := strings.HasPrefix(l.Key, "pdt.") && c.PDT.MediaAddress.IsValid() || strings.HasPrefix(l.Key, "mcx.") && c.MCX.MediaAddress.IsValid()
 		service := !l.OfMember
 		if service && c.HA != nil && !c.Witness() && !c.Virtual(l.Address.Addr()) && !l.Address.Addr().IsUnspecified() {
 			warnings = append(warnings, fmt.Sprintf("%s is %s, which is not a virtual address and so will not move in a takeover", l.Key, l.Address))
