@@ -45,6 +45,10 @@ var Kinds = map[string]Kind{
 		English: Wording{"MC system down", "Check the MC system, the network to it and, over TLS, both certificates."},
 		Chinese: Wording{"MC 系统中断", "请检查 MC 系统及其网络；使用 TLS 时还应检查双方证书。"},
 	},
+	"trunk_down": {
+		English: Wording{"PoC trunk down", "Check the PoC server and the network to it. Its users rejoin running calls when it answers again."},
+		Chinese: Wording{"PoC 中继中断", "请检查 PoC 服务器及其网络。恢复应答后，其用户会自动重新加入进行中的呼叫。"},
+	},
 	"pcf_down": {
 		English: Wording{"PCF down", "Check the PCF and the route to pcf.url. Calls go on without guaranteed bearers."},
 		Chinese: Wording{"PCF 中断", "请检查 PCF 及到 pcf.url 的路由。呼叫继续，但没有保障承载。"},
