@@ -38,11 +38,12 @@ type Bearer struct {
 // A Component is all the flows of one kind.
 type Component struct {
 	Kind  MediaKind
-	Kbps  int // each way; 0 if it is not known
+	Kbps  int // of each flow of media, each way; 0 if it is not known
 	Flows []Flow
 }
 
-// A Flow is UDP both ways. Port 0 stands for any. Reports marks one that is only RTCP.
+// A Flow is UDP both ways. Port 0 stands for any. Reports marks one that carries no media:
+// only RTCP, which includes floor control and transmission control.
 type Flow struct {
 	Ours, Theirs netip.AddrPort
 	Reports      bool
@@ -96,7 +97,7 @@ func (l *Leg) wantBearer() {
 	}
 	var b Bearer
 	if l.Phase == LegUp && !l.gone && l.stream != nil {
-		b = Bearer{Emergency: c.Emergency || c.Peril, Components: []Component{{Audio, voiceKbps[l.Codec], FlowsOf(l.stream, false)}}}
+		b = Bearer{Emergency: c.Emergency || c.Peril, Components: []Component{{Audio, voiceKbps[l.Codec], FlowsOf(l.stream, true)}}}
 	}
 	c.g.WantBearer("leg "+strconv.FormatUint(uint64(l.ID), 10), b)
 }

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -170,7 +171,8 @@ func (g *Gateway) enforceFleet() {
 	if g.tunnels != nil {
 		g.tunnels.FleetChanged()
 	}
-	for id, l := range g.links {
+	for _, id := range slices.Sorted(maps.Keys(g.links)) {
+		l := g.links[id]
 		switch now, err := g.Directory.Aircraft(id); {
 		case err != nil, now.Platform != l.Platform, !slices.Equal(now.Networks, l.aircraft.Networks):
 			l.end(Ending{CauseForced, SideOperator})

@@ -1,10 +1,8 @@
 package pcf
 
 import (
-	"cmp"
-	"maps"
+	"encoding/json"
 	"net/netip"
-	"slices"
 	"strconv"
 
 	"trunkgate/gateway"
@@ -17,6 +15,8 @@ const (
 	icsiPrefix      = "urn:urn-7:3gpp-service.ims.icsi."
 	audioKbps       = 94
 	maxKbps         = 100_000
+	// RTCP gets a twentieth of the media's rate (RFC 3550 6.2), but enough for floor control.
+	rtcpShare, leastRTCPKbps = 20, 8
 )
 
 // A service is the part of ascReqData that can be changed. In a PATCH, a nil entry removes.
@@ -42,9 +42,11 @@ type component struct {
 }
 
 type flow struct {
-	Number  int      `json:"fNum"`
-	Filters []string `json:"fDescs"`
-	Usage   string   `json:"flowUsage"`
+	Number   int      `json:"fNum"`
+	Filters  []string `json:"fDescs"`
+	Usage    string   `json:"flowUsage"`
+	Uplink   string   `json:"marBwUl,omitempty"`
+	Downlink string   `json:"marBwDl,omitempty"`
 }
 
 type subscription struct {
@@ -77,6 +79,7 @@ type appSession struct {
 	Response *struct {
 		Features string `json:"suppFeat"`
 	} `json:"ascRespData,omitempty"`
+	Notification *notification `json:"evsNotif,omitempty"`
 }
 
 // grades holds the priorities of the low-altitude standard's annex A, without and with an emergency.
@@ -88,7 +91,7 @@ var grades = map[gateway.MediaKind]struct {
 // describe returns nil if no flow can be described whole: a PCF may crash on one that is not.
 // The first component's kind is the service's. Each kind has one component, since two of one class can crash an SMF.
 func (a *Adapter) describe(b gateway.Bearer) *service {
-	if len(b.Components) == 0 {
+	if len(b.Components) == 0 || !b.UE.IsValid() || b.UE.IsUnspecified() {
 		return nil
 	}
 	kind := b.Components[0].Kind
@@ -104,9 +107,10 @@ func (a *Adapter) describe(b gateway.Bearer) *service {
 		s.MCPTT = "mcpttp"
 	case gateway.Commands: // N5 has no identifier for MCData
 	}
-	for _, wanted := range b.Components {
+	for _, wanted := range byKind(b.Components) {
 		c := a.component(wanted, b.UE)
-		if c.Priority, c.PreEmpts, c.PreEmptable = s.Priority, "NOT_PREEMPT", "PREEMPTABLE"; b.Emergency || kind == gateway.Commands {
+		c.Priority, c.PreEmpts, c.PreEmptable = s.Priority, "NOT_PREEMPT", "PREEMPTABLE"
+		if b.Emergency || kind == gateway.Commands {
 			c.PreEmpts, c.PreEmptable = "MAY_PREEMPT", "NOT_PREEMPTABLE"
 		}
 		if len(c.Flows) > 0 {
@@ -119,6 +123,18 @@ func (a *Adapter) describe(b gateway.Bearer) *service {
 	return s
 }
 
+// byKind joins the components that are of one kind.
+func byKind(components []gateway.Component) map[gateway.MediaKind]gateway.Component {
+	joined := map[gateway.MediaKind]gateway.Component{}
+	for _, c := range components {
+		before := joined[c.Kind]
+		joined[c.Kind] = gateway.Component{Kind: c.Kind, Kbps: max(before.Kbps, c.Kbps), Flows: append(before.Flows, c.Flows...)}
+	}
+	return joined
+}
+
+// component marks control flows as RTCP, whose packets they are. A PCF reserves
+// the component's whole rate for each flow that is not so marked.
 func (a *Adapter) component(wanted gateway.Component, ue netip.Addr) *component {
 	mediaType, kbps := "AUDIO", audioKbps
 	switch wanted.Kind {
@@ -128,24 +144,41 @@ func (a *Adapter) component(wanted gateway.Component, ue netip.Addr) *component 
 		mediaType, kbps = a.config.CommandMediaType, a.config.CommandKbps
 	case gateway.Audio:
 	}
-	rate := strconv.Itoa(min(cmp.Or(wanted.Kbps, kbps), maxKbps)) + " Kbps" // PCFs disagree on what a Mbps is
-	c := &component{Number: grades[wanted.Kind].number, Type: mediaType, Status: "ENABLED", Uplink: rate, Downlink: rate, Flows: map[string]*flow{}}
+	if wanted.Kbps > 0 {
+		kbps = wanted.Kbps
+	}
+	kbps = min(kbps, maxKbps)
+	c := &component{
+		Number: grades[wanted.Kind].number, Type: mediaType, Status: "ENABLED",
+		Uplink: bitRate(kbps), Downlink: bitRate(kbps), Flows: map[string]*flow{},
+	}
 	for _, f := range wanted.Flows {
-		if f.Theirs.Addr() != ue {
+		if plain(f.Theirs.Addr()) != ue {
 			continue
 		}
+		usage, rate := "NO_INFO", bitRate(kbps)
+		if f.Reports {
+			usage, rate = "RTCP", bitRate(max(kbps/rtcpShare, leastRTCPKbps))
+		}
 		ours, theirs, n := end(f.Ours, ue), end(f.Theirs, ue), len(c.Flows)+1
-		described := &flow{n, []string{"permit out 17 from " + ours + " to " + theirs, "permit in 17 from " + theirs + " to " + ours}, "NO_INFO"}
-		if c.Flows[strconv.Itoa(n)] = described; f.Reports {
-			described.Usage = "RTCP"
+		c.Flows[strconv.Itoa(n)] = &flow{
+			Number: n, Usage: usage, Uplink: rate, Downlink: rate,
+			Filters: []string{"permit out 17 from " + ours + " to " + theirs, "permit in 17 from " + theirs + " to " + ours},
 		}
 	}
 	return c
 }
 
+// bitRate is always in Kbps, since PCFs disagree on what a Mbps is.
+func bitRate(kbps int) string { return strconv.Itoa(kbps) + " Kbps" }
+
+// plain returns an address as a core knows it: IPv4 as such, and without a zone.
+func plain(address netip.Addr) netip.Addr { return address.Unmap().WithZone("") }
+
 func end(e netip.AddrPort, ue netip.Addr) string {
-	text := e.Addr().WithZone("").String()
-	if !e.Addr().IsValid() || e.Addr().IsUnspecified() || e.Addr().Is4() != ue.Is4() {
+	address := plain(e.Addr())
+	text := address.String()
+	if !address.IsValid() || address.IsUnspecified() || address.Is4() != ue.Is4() {
 		text = "any"
 	}
 	if e.Port() != 0 {
@@ -160,36 +193,7 @@ func (s service) subscribed(uri string) service {
 	return s
 }
 
-// replacing returns the merge patch that turns old into s.
-func (s service) replacing(old *service) service {
-	s.Components = maps.Clone(s.Components)
-	for key, before := range old.Components {
-		if s.Components[key] == nil {
-			s.Components[key] = nil
-			continue
-		}
-		c := *s.Components[key]
-		s.Components[key], c.Flows = &c, maps.Clone(c.Flows)
-		for n := range before.Flows {
-			if c.Flows[n] == nil {
-				c.Flows[n] = nil
-			}
-		}
-	}
-	return s
-}
-
-// contradicts reports whether a PCF's account of a session shows that it has not taken s.
-func (s *service) contradicts(account *requestData) bool {
-	if account == nil {
-		return false
-	}
-	for key, c := range s.Components {
-		for n, f := range c.Flows {
-			if theirs := account.Components[key]; theirs != nil && theirs.Flows[n] != nil && !slices.Equal(theirs.Flows[n].Filters, f.Filters) {
-				return true
-			}
-		}
-	}
-	return cmp.Or(account.Priority, s.Priority) != s.Priority
+func encode[T appSession | service](body T) []byte {
+	data, _ := json.Marshal(body) // plain data cannot fail
+	return data
 }

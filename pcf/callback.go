@@ -1,37 +1,59 @@
 package pcf
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/tls"
 	"encoding/json"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
 	"net/netip"
+	"reflect"
 	"strings"
 	"time"
 
 	"trunkgate/internal/lobby"
 )
 
-const (
-	maxCallbackConnections = 256
-
-	allocated     = "SUCCESSFUL_RESOURCES_ALLOCATION"
-	notAllocated  = "FAILED_RESOURCES_ALLOCATION"
-	qualityNotice = "QOS_NOTIF"
-)
+const maxCallbackConnections = 256
 
 // A callback is an EventsNotification or a TerminationInfo.
 type callback struct {
-	Subscription string  `json:"evSubsUri"`
-	Events       []event `json:"evNotifs"`
-	Quality      []struct {
-		Type string `json:"notifType"`
-	} `json:"qncReports"`
-
+	notification
 	Session string `json:"resUri"`
 	Cause   string `json:"termCause"`
+
+	terminates bool
+}
+
+// readCallback reports false for a body that is neither. The operation is the last part of the path, or empty:
+// free5GC posts both kinds to the notifUri itself, and Open5GS terminates without a body.
+func readCallback(operation string, body []byte) (c callback, ok bool) {
+	if len(bytes.TrimSpace(body)) == 0 {
+		return callback{terminates: true}, operation == "terminate"
+	}
+	if json.Unmarshal(body, &c) != nil {
+		return c, false
+	}
+	notifies := len(c.Events) > 0
+	c.terminates = (c.Session != "" || c.Cause != "") && operation != "notify"
+	switch operation {
+	case "notify":
+		return c, notifies
+	case "terminate":
+		return c, c.terminates
+	}
+	return c, operation == "" && (notifies || c.terminates)
+}
+
+// uri is that of the session which the callback is about, or empty if it does not say.
+func (c callback) uri() string {
+	if c.terminates {
+		return c.Session
+	}
+	return strings.TrimSuffix(c.Subscription, "/events-subscription")
 }
 
 func (a *Adapter) secure() bool { return len(a.config.TLS.Certificates) > 0 }
@@ -41,17 +63,19 @@ func (a *Adapter) listen() error {
 	if err != nil {
 		return fmt.Errorf("pcf.callback_listen: %w", err)
 	}
-	a.listening, listener = netip.MustParseAddrPort(listener.Addr().String()), &lobby.Listener{Listener: listener, Size: maxCallbackConnections, Dropped: a.config.Counters.Counter("pcf_callbacks_refused")}
+	a.listening = netip.MustParseAddrPort(listener.Addr().String())
+	listener = &lobby.Listener{Listener: listener, Size: maxCallbackConnections, Dropped: a.callbacksRefused}
 	mux := http.NewServeMux()
-	mux.HandleFunc("POST /n5/{token}/notify", a.serve(func(c callback) bool { return c.Subscription != "" && len(c.Events) > 0 }, a.notified))
-	mux.HandleFunc("POST /n5/{token}/terminate", a.serve(func(c callback) bool { return c.Session != "" && c.Cause != "" }, a.terminate))
+	mux.HandleFunc("POST /n5/{token}", a.serve)
+	mux.HandleFunc("POST /n5/{token}/{operation...}", a.serve)
 	a.server = &http.Server{
 		Handler: mux, Protocols: new(http.Protocols), ErrorLog: slog.NewLogLogger(a.config.Log.Handler(), slog.LevelDebug),
 		MaxHeaderBytes: 16 << 10, ReadTimeout: 10 * time.Second, WriteTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute,
 	}
 	a.server.Protocols.SetHTTP1(true)
 	a.server.Protocols.SetHTTP2(true)
-	if a.server.Protocols.SetUnencryptedHTTP2(true); a.secure() {
+	a.server.Protocols.SetUnencryptedHTTP2(true)
+	if a.secure() {
 		secure := a.config.TLS.Clone()
 		secure.NextProtos = []string{"h2", "http/1.1"}
 		listener = tls.NewListener(listener, lobby.Paced(secure))
@@ -69,80 +93,68 @@ func (a *Adapter) callbackURI(s *session) string {
 	return strings.TrimSuffix(cmp.Or(a.config.CallbackURL, own), "/") + "/n5/" + s.Token
 }
 
-func (a *Adapter) serve(complete func(callback) bool, handle func(*session, callback)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		var c callback
-		readable := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody)).Decode(&c) == nil && complete(c)
-		status, cause := http.StatusServiceUnavailable, "NF_CONGESTION"
-		a.loop.Do(func() {
-			switch s := a.byToken[r.PathValue("token")]; {
-			case s == nil:
-				status, cause = http.StatusNotFound, "RESOURCE_CONTEXT_NOT_FOUND"
-			case !readable:
-				status, cause = http.StatusBadRequest, "MANDATORY_IE_MISSING"
-			default:
-				handle(s, c)
-				a.tidy(s)
-				a.schedule(s.UE)
-				status = http.StatusNoContent
-			}
-		})
-		if status == http.StatusNoContent {
-			w.WriteHeader(status)
-			return
+func (a *Adapter) serve(w http.ResponseWriter, r *http.Request) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	c, readable := readCallback(r.PathValue("operation"), body)
+	status, cause := http.StatusServiceUnavailable, "NF_CONGESTION"
+	a.loop.Do(func() {
+		switch s := a.byToken[r.PathValue("token")]; {
+		case s == nil:
+			status, cause = http.StatusNotFound, "RESOURCE_CONTEXT_NOT_FOUND"
+		case err != nil || !readable:
+			status, cause = http.StatusBadRequest, "MANDATORY_IE_MISSING"
+		case !s.creating:
+			a.handle(s, c)
+			a.changed(s)
+			status = http.StatusNoContent
+		case len(s.overtaking) < maxStrays: // only the answer to the creation can tell which session it is about
+			s.overtaking = append(s.overtaking, c)
+			status = http.StatusNoContent
 		}
-		a.callbacksRefused.Inc()
-		w.Header().Set("Content-Type", "application/problem+json")
+	})
+	if status == http.StatusNoContent {
 		w.WriteHeader(status)
-		_, _ = fmt.Fprintf(w, `{"status":%d,"cause":%q}`, status, cause) // the client has gone
-	}
-}
-
-// concerns reports whether a callback is about the session in use. One about
-// another reveals a double, if there can be one and it is where the PCF's sessions are.
-func (a *Adapter) concerns(s *session, uri string) bool {
-	id := func(uri string) string { return uri[strings.LastIndexByte(uri, '/')+1:] }
-	switch {
-	case s.URI != "" && id(uri) == id(s.URI): // PCFs differ in how they spell themselves
-		return true
-	case !s.Doubtful || !a.origins[originOf(uri)] || !strings.Contains(uri, "/app-sessions/") || len(uri) > maxURI:
-	case s.busy && len(s.revealed) < maxStrays:
-		s.revealed = append(s.revealed, uri)
-	case !s.busy:
-		s.waiting.Stop()
-		s.waiting = nil
-		s.stray(uri)
-	}
-	return false
-}
-
-func (a *Adapter) notified(s *session, c callback) {
-	uri := strings.TrimSuffix(c.Subscription, "/events-subscription")
-	if !a.concerns(s, uri) && (s.URI != "" || !s.busy) || s.wants == nil {
 		return
 	}
-	for _, e := range c.Events {
-		switch e.Event {
-		case allocated:
-			s.degraded = ""
-		case notAllocated:
-			s.degraded = "the network could not set it up"
+	a.callbacksRefused.Inc()
+	w.Header().Set("Content-Type", "application/problem+json")
+	w.WriteHeader(status)
+	_, _ = fmt.Fprintf(w, `{"status":%d,"cause":%q}`, status, cause) // the client has gone
+}
+
+func (a *Adapter) handle(s *session, c callback) {
+	uri := c.uri()
+	inUse := s.URI != "" && (uri == "" || idOf(uri) == idOf(s.URI))
+	switch {
+	case inUse && c.terminates:
+		a.terminate(s, c.Cause)
+	case inUse:
+		s.note(&c.notification)
+		if s.fault() != "" || reflect.DeepEqual(s.Has, s.wants) { // good news does not excuse a failed PATCH
+			a.judge(s, s.fault())
 		}
+	case s.Doubtful && a.plausible(uri): // it reveals a session whose creation got no answer
+		s.name(uri)
+		s.wake()
+		a.stray(s, uri)
 	}
-	for _, report := range c.Quality {
-		s.degraded = map[string]string{"NOT_GUARANTEED": "the network can no longer guarantee it"}[report.Type]
-	}
-	a.judge(s, s.degraded)
+}
+
+// plausible reports whether a URI is where the PCF's sessions are. No other is deleted on a callback's word.
+func (a *Adapter) plausible(uri string) bool {
+	return len(uri) <= maxURI && a.origins[originOf(uri)] && strings.Contains(uri, "/app-sessions/")
 }
 
 // terminate deletes the session, as the PCF expects, and asks for another later if it is still wanted.
-func (a *Adapter) terminate(s *session, c callback) {
-	if !a.concerns(s, c.Session) {
-		return
-	}
+func (a *Adapter) terminate(s *session, cause string) {
 	a.terminated.Inc()
-	s.waiting.Stop()
-	if s.Strays, s.URI, s.Has, s.waiting, s.degraded = append(s.Strays, s.URI), "", nil, nil, ""; s.wants != nil {
-		a.judge(s, fmt.Sprintf("the network has ended it with %.80q", c.Cause))
+	s.wake()
+	s.retire()
+	switch {
+	case s.wants == nil:
+	case cause == "":
+		a.judge(s, "the network has ended it")
+	default:
+		a.judge(s, fmt.Sprintf("the network has ended it with %.80q", cause))
 	}
 }

@@ -32,6 +32,7 @@ const (
 // A client speaks HTTP/2, in clear with prior knowledge or over TLS. Any goroutine may use it.
 type client struct {
 	config     Config
+	closed     func()
 	transports map[string]*http2.Transport // by scheme
 
 	mu    sync.Mutex
@@ -41,20 +42,17 @@ type client struct {
 // errNotSent marks a request that the PCF cannot have seen.
 var errNotSent = errors.New("cannot reach it")
 
-func newClient(config Config) *client {
-	c := &client{config: config, transports: map[string]*http2.Transport{}}
+// newClient calls closed, from any goroutine, whenever a connection has ended.
+func newClient(config Config, closed func()) *client {
+	c := &client{config: config, closed: closed, transports: map[string]*http2.Transport{}}
 	for _, scheme := range []string{"http", "https"} {
 		c.transports[scheme] = &http2.Transport{
 			AllowHTTP: true, TLSClientConfig: config.TLS, ReadIdleTimeout: 15 * time.Second, PingTimeout: 5 * time.Second,
-			DialTLSContext: func(ctx context.Context, network, address string, secure *tls.Config) (conn net.Conn, err error) {
-				conn, err = config.Dial(ctx, network, address)
-				if err == nil && scheme == "https" {
-					secured := tls.Client(conn, secure)
-					conn, err = secured, secured.HandshakeContext(ctx)
-					if err != nil {
-						_ = secured.Close()
-					}
+			DialTLSContext: func(ctx context.Context, _, address string, secure *tls.Config) (net.Conn, error) {
+				if scheme == "http" {
+					secure = nil
 				}
+				conn, err := c.dial(ctx, address, secure)
 				if err != nil {
 					return nil, fmt.Errorf("%w: %w", errNotSent, err)
 				}
@@ -63,6 +61,36 @@ func newClient(config Config) *client {
 		}
 	}
 	return c
+}
+
+func (c *client) dial(ctx context.Context, address string, secure *tls.Config) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
+	defer cancel()
+	conn, err := c.config.Dial(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	watched := &watchedConn{Conn: conn, closed: sync.OnceFunc(c.closed)}
+	if secure == nil {
+		return watched, nil
+	}
+	secured := tls.Client(watched, secure)
+	if err = secured.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secured, nil
+}
+
+// A watchedConn tells of its end, which may be the only sign that the PCF has restarted.
+type watchedConn struct {
+	net.Conn
+	closed func()
+}
+
+func (c *watchedConn) Close() error {
+	c.closed()
+	return c.Conn.Close()
 }
 
 func (c *client) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -85,6 +113,8 @@ func (c *client) authorisation(ctx context.Context, stale string) (string, error
 	if o == nil {
 		return "", nil
 	}
+	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
+	defer cancel()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.token.Valid() || "Bearer "+c.token.AccessToken == stale {
@@ -112,22 +142,44 @@ type reply struct {
 	moved      string // where the resource now is, after a 308
 	retryAfter time.Duration
 	session    appSession
-	problem    struct{ Cause, Detail string }
+	problem    struct{ Cause, Title, Detail string }
 }
 
 func (r reply) succeeded() bool { return r.err == nil && r.status/100 == 2 }
+
+// gone reports whether the PCF has no such session, rather than no such operation.
+func (r reply) gone() bool {
+	missing := r.status == http.StatusNotFound || r.status == http.StatusGone
+	return missing && r.problem.Cause != "RESOURCE_URI_STRUCTURE_NOT_FOUND"
+}
+
+// unavailable reports whether the request is still to be looked at.
+func (r reply) unavailable() bool {
+	switch r.status {
+	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		return true
+	}
+	return r.err != nil
+}
 
 func (r reply) fault() string {
 	if r.err != nil {
 		return "the PCF does not answer: " + r.err.Error()
 	}
-	return strings.TrimSpace(fmt.Sprintf("the PCF answers %d %.200q", r.status, strings.TrimSpace(r.problem.Cause+" "+r.problem.Detail)))
+	// Open5GS gives its reason in the title.
+	reason := strings.Fields(r.problem.Cause + " " + r.problem.Title + " " + r.problem.Detail)
+	return fmt.Sprintf("the PCF answers %d %.200q", r.status, strings.Join(reason, " "))
 }
 
-// exchange follows 307 and 308 with the same method and body, and renews a token that is refused.
-func (c *client) exchange(ctx context.Context, method, uri string, body []byte) (r reply) {
+// exchange is follow within the configured time.
+func (c *client) exchange(ctx context.Context, method, uri string, body []byte) reply {
 	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
 	defer cancel()
+	return c.follow(ctx, method, uri, body)
+}
+
+// follow follows 307 and 308 with the same method and body, and renews a token that is refused.
+func (c *client) follow(ctx context.Context, method, uri string, body []byte) (r reply) {
 	stale, moved, permanent := "", "", true
 	for range maxRedirects + 1 {
 		authorisation, err := c.authorisation(ctx, stale)
@@ -138,7 +190,9 @@ func (c *client) exchange(ctx context.Context, method, uri string, body []byte) 
 		case r.status == http.StatusUnauthorized && authorisation != "" && stale == "":
 			stale = authorisation
 		case (r.status == http.StatusTemporaryRedirect || r.status == http.StatusPermanentRedirect) && r.location != "":
-			if uri, permanent = r.location, permanent && r.status == http.StatusPermanentRedirect; permanent {
+			uri = r.location
+			permanent = permanent && r.status == http.StatusPermanentRedirect
+			if permanent {
 				moved = uri
 			}
 		default:
@@ -178,6 +232,8 @@ func (c *client) once(ctx context.Context, method, uri, authorisation string, bo
 	}
 	// The status and the headers say all that is needed, so a body that cannot be read is passed over.
 	// Its type is not looked at: some PCFs send problems as plain JSON.
+	stalled := time.AfterFunc(c.config.Timeout/2, func() { _ = res.Body.Close() })
+	defer stalled.Stop()
 	data, _ := io.ReadAll(io.LimitReader(res.Body, maxBody))
 	_, _ = json.Unmarshal(data, &r.session), json.Unmarshal(data, &r.problem)
 	return r

@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -84,18 +85,27 @@ type Adapter struct {
 	cancel    context.CancelFunc
 	running   sync.WaitGroup
 
-	byKey    map[string]*session // those that are wanted
-	byToken  map[string]*session
-	devices  map[netip.Addr]*device
-	ready    []*device // have work, and wait for a turn
-	inFlight int
-	pause    *loop.Timer // while the PCF has asked us to hold off
-	failing  map[*session]bool
-	origins  map[string]bool // where sessions have been seen to live
+	byKey     map[string]*session // those that are wanted
+	byToken   map[string]*session
+	byURI     map[string]*session // by those in use and those to delete
+	devices   map[netip.Addr]*device
+	ready     []*device // have work, and wait for a turn
+	unchecked []*device // have sessions to read, when no other work waits
+	inFlight  int
+	late      int                 // creations that have timed out and are still open
+	pause     *loop.Timer         // while the PCF has asked us to hold off
+	failing   map[*session]string // with what is wrong
+	blamed    *session            // the one of those that the alarm names
+	origins   map[string]bool     // where sessions have been seen to live
 	// otherForm is set once the PCF has shown that it reads a PATCH in the form that we did not expect.
 	otherForm bool
 
-	created, modified, deleted, failures, terminated, callbacksRefused *counter.Counter
+	crossed []crossing
+	// calm runs after all sessions have been suspected, and suspectAgain notes a new reason meanwhile.
+	calm         *loop.Timer
+	suspectAgain bool
+
+	created, patched, deleted, failures, terminated, lost, unaccounted, callbacksRefused *counter.Counter
 }
 
 // Start opens the callback listener. The PCF is asked nothing until a bearer is wanted.
@@ -111,12 +121,15 @@ func Start(config Config) (*Adapter, error) {
 	}
 	count := config.Counters.Counter
 	a := &Adapter{
-		config: config, loop: config.Loop, client: newClient(config), origins: map[string]bool{originOf(config.URL): true},
-		byKey: map[string]*session{}, byToken: map[string]*session{}, devices: map[netip.Addr]*device{}, failing: map[*session]bool{},
+		config: config, loop: config.Loop, origins: map[string]bool{originOf(config.URL): true},
+		byKey: map[string]*session{}, byToken: map[string]*session{}, byURI: map[string]*session{},
+		devices: map[netip.Addr]*device{}, failing: map[*session]string{},
 
-		created: count("bearers_created"), modified: count("bearers_modified"), deleted: count("bearers_deleted"),
-		failures: count("bearer_failures"), terminated: count("bearers_terminated"), callbacksRefused: count("pcf_callbacks_refused"),
+		created: count("bearers_created"), patched: count("bearers_modified"), deleted: count("bearers_deleted"),
+		failures: count("bearer_failures"), terminated: count("bearers_terminated"), lost: count("bearers_lost"),
+		unaccounted: count("bearers_unaccounted"), callbacksRefused: count("pcf_callbacks_refused"),
 	}
+	a.client = newClient(config, func() { a.loop.PostUrgent(a.suspectAllSoon) })
 	if err := a.listen(); err != nil {
 		return nil, err
 	}
@@ -139,7 +152,7 @@ func (a *Adapter) Address() netip.AddrPort { return a.listening }
 
 // Covers is part of gateway.Bearers.
 func (a *Adapter) Covers(address netip.Addr) bool {
-	return slices.ContainsFunc(a.config.UENetworks, func(n netip.Prefix) bool { return n.Contains(address) })
+	return slices.ContainsFunc(a.config.UENetworks, func(n netip.Prefix) bool { return n.Contains(plain(address)) })
 }
 
 // Sessions counts those that the PCF has, or may have.
@@ -153,7 +166,7 @@ func (a *Adapter) State(key string) string {
 	switch s := a.byKey[key]; {
 	case s == nil:
 		return "none"
-	case a.failing[s]:
+	case a.failing[s] != "":
 		return "failed"
 	case s.URI == "":
 		return "pending"
@@ -165,17 +178,30 @@ const failedAlarm = "bearer_failed"
 
 // judge notes what is wrong with a session, or that nothing is. One alarm stands for them all.
 func (a *Adapter) judge(s *session, fault string) {
-	if fault == "" {
-		if delete(a.failing, s); len(a.failing) == 0 {
-			a.config.Gateway.Clear(failedAlarm, "pcf")
+	if fault != "" {
+		fault = strings.ReplaceAll(fault, s.Token, "…") // the PCF may quote the callback URI
+		a.failures.Inc()
+		if a.failing[s] == "" {
+			a.config.Log.Warn("bearer failed", "for", s.Key, "ue", s.UE, "fault", fault)
 		}
+		a.failing[s] = fault
+	} else {
+		delete(a.failing, s)
+	}
+	if a.blamed != s && a.blamed != nil {
 		return
 	}
-	a.failures.Inc()
-	if !a.failing[s] {
-		a.config.Log.Warn("bearer failed", "for", s.Key, "ue", s.UE, "fault", fault)
+	a.config.Gateway.Clear(failedAlarm, "pcf")
+	if fault == "" {
+		s = nil
+		for other := range a.failing { // any one will do, and its choice changes only the text
+			s = other
+			break
+		}
 	}
-	a.failing[s] = true
-	a.config.Gateway.Raise(gateway.Alarm{Kind: failedAlarm, Source: "pcf", Severity: "major",
-		Text: "calls and links go on without their 5G bearers, first for " + s.UE.String() + ": " + fault})
+	a.blamed = s
+	if s != nil {
+		text := "calls and links go on without their 5G bearers, such as that of " + s.UE.String() + ": " + a.failing[s]
+		a.config.Gateway.Raise(gateway.Alarm{Kind: failedAlarm, Source: "pcf", Severity: "major", Text: text})
+	}
 }

@@ -29,8 +29,10 @@ func (a *Adapter) watch() {
 		ctx, cancel := context.WithTimeout(a.ctx, probeTime)
 		conn, err := a.config.Dial(ctx, "tcp", a.config.Address())
 		cancel()
-		if misses++; err == nil {
-			_, misses = conn.Close(), 0
+		misses++
+		if err == nil {
+			_ = conn.Close()
+			misses = 0
 		}
 		if misses != 1 { // one may be chance
 			a.loop.Post(func() { a.setLink(err) })
@@ -44,12 +46,31 @@ func (a *Adapter) watch() {
 }
 
 func (a *Adapter) setLink(fault error) {
-	if a.link = "up"; fault == nil {
-		a.config.Gateway.Clear(downAlarm, "pcf")
+	if fault != nil {
+		a.link = "down"
+		text := "the PCF cannot be reached: " + fault.Error()
+		a.config.Gateway.Raise(gateway.Alarm{Kind: downAlarm, Source: "pcf", Severity: "major", Text: text})
 		return
 	}
-	a.link = "down"
-	a.config.Gateway.Raise(gateway.Alarm{Kind: downAlarm, Source: "pcf", Severity: "major", Text: "the PCF cannot be reached: " + fault.Error()})
+	if a.link == "down" {
+		a.resume()
+	}
+	a.link = "up"
+	a.config.Gateway.Clear(downAlarm, "pcf")
+}
+
+// resume ends the pauses that grew while the PCF was away, and finds out what it still has.
+func (a *Adapter) resume() {
+	a.suspectAll()
+	for _, s := range a.sessions() {
+		s.refused, s.attempts = nil, 0
+		if !s.deferred {
+			s.wake()
+		}
+		if s.URI == "" {
+			a.schedule(s.UE)
+		}
+	}
 }
 
 // Link is starting, up or down.
