@@ -88,7 +88,9 @@ func FlowsOf(s *media.Stream, reports bool) []Flow {
 }
 
 // voiceKbps is each codec's highest rate in 20 ms packets over IPv6, with room for floor control.
-var voiceKbps = map[media.Codec]int{media.NVOC: 32, media.NVOCFEC: 32, media.AMR: 42, media.AMRWB: 54, media.PCMA: 94}
+var voiceKbps = map[media.Codec]int{
+	media.NVOC: 32, media.NVOCFEC: 32, media.AMR: 42, media.AMRWB: 54, media.PCMA: 94, media.PCMU: 94,
+}
 
 func (l *Leg) wantBearer() {
 	c := l.call

@@ -14,14 +14,23 @@ func kbpsOf(line mcsdp.Line) int {
 	return int(line.Bandwidth[0].Bandwidth)
 }
 
+// asControl marks flows of floor or transmission control, which must not each be given the media's rate.
+func asControl(flows []gateway.Flow) []gateway.Flow {
+	for i := range flows {
+		flows[i].Reports = true
+	}
+	return flows
+}
+
 func (l *videoLeg) bearerKey() string {
 	return "video " + strconv.Itoa(int(l.call.ID)) + " " + strconv.Itoa(int(l.ID))
 }
 
 // wantBearer puts transmission control with the video, so that no two components share a class.
 func (l *videoLeg) wantBearer() {
-	v, control := l.call, gateway.FlowsOf(l.control, false)
-	picture := gateway.Component{Kind: gateway.Video, Kbps: kbpsOf(v.Picture), Flows: append(gateway.FlowsOf(l.video, true), control[len(control)/2:]...)}
+	v, control := l.call, asControl(gateway.FlowsOf(l.control, false))
+	flows := append(gateway.FlowsOf(l.video, true), control[len(control)/2:]...)
+	picture := gateway.Component{Kind: gateway.Video, Kbps: kbpsOf(v.Picture), Flows: flows}
 	b := gateway.Bearer{Emergency: v.Emergency || v.Peril, Components: []gateway.Component{picture}}
 	if sound := gateway.FlowsOf(l.audio, true); len(sound) > 0 {
 		b.Components = append(b.Components, gateway.Component{Kind: gateway.Audio, Flows: sound})
@@ -39,11 +48,11 @@ func (t *transit) wantBearers() {
 			}
 			switch line, flows := s.Ours.Lines[i], gateway.FlowsOf(stream, true); line.Kind {
 			case mcsdp.Video:
-				picture.Kbps, picture.Flows = picture.Kbps+kbpsOf(line), append(picture.Flows, flows...)
+				picture.Kbps, picture.Flows = max(picture.Kbps, kbpsOf(line)), append(picture.Flows, flows...)
 			case mcsdp.Audio:
-				sound.Kbps, sound.Flows = sound.Kbps+kbpsOf(line), append(sound.Flows, flows...)
+				sound.Kbps, sound.Flows = max(sound.Kbps, kbpsOf(line)), append(sound.Flows, flows...)
 			default:
-				sound.Flows = append(sound.Flows, flows[:min(len(flows), 1)]...)
+				sound.Flows = append(sound.Flows, asControl(flows[:min(len(flows), 1)])...)
 			}
 		}
 		for _, c := range []gateway.Component{picture, sound} {
