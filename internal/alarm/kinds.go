@@ -122,12 +122,20 @@ var Kinds = map[string]Kind{
 		Chinese: Wording{"转码故障", "请在该设备上运行 doctor，并安装缺少的组件。"}, ofBox: true,
 	},
 	"disk_low": {
-		English: Wording{"Disk running out", "Free space on that box, or lower records.max_mb. A box with a full disk cannot be active."},
-		Chinese: Wording{"磁盘即将用尽", "请清理该设备的磁盘，或调低 records.max_mb。磁盘写满的设备无法成为主用。"}, ofBox: true,
+		English: Wording{"Disk running out", "Free space on that box, or lower records.max_mb. A box with a full disk can serve only read-only."},
+		Chinese: Wording{"磁盘即将用尽", "请清理该设备的磁盘，或调低 records.max_mb。磁盘写满的设备只能以只读方式提供业务。"}, ofBox: true,
 	},
 	"records_at_risk": {
 		English: Wording{"Records at risk", "Mend the disk or raise records.max_mb, and export what must be kept."},
 		Chinese: Wording{"记录可能丢失", "请修复磁盘或调高 records.max_mb，并导出需要保留的记录。"}, ofBox: true,
+	},
+	"store_damaged": {
+		English: Wording{"Store damaged", "Run `doctor` on that box, and do what it says. Take a backup first, under a new name."},
+		Chinese: Wording{"存储损坏", "请先以新文件名备份，再在该设备上运行 doctor 并按提示处理。"}, ofBox: true,
+	},
+	"restore_unfinished": {
+		English: Wording{"Restore unfinished", "Run `restore` again with the same backup. Until then, some users are as they were before it."},
+		Chinese: Wording{"恢复未完成", "请用同一备份再次执行 restore。完成前，部分用户仍是恢复前的状态。"}, delay: time.Second,
 	},
 	"certificate_expiring": {
 		English: Wording{"Certificate running out", "Install a new one and reload the configuration. Those of mcx and pcf need a restart."},

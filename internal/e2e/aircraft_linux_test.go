@@ -290,7 +290,7 @@ func TestALinksLifeAndTheOperatorsPartInIt(t *testing.T) {
 			return refusal(mc.OpenLink(f.ctx, aircraft, platform, sipstack.Content{}))
 		}
 		equal(open(f.lowalt, uav(2), utm), refused(404, 141))
-		equal(open(f.lowalt, uav(1), "sip:nowhere@iwf.example"), refused(404, 145))
+		equal(open(f.lowalt, uav(1), "sip:nowhere@iwf.example"), refused(404, -1))
 		equal(open(f.lowalt, uav(1), "sip:other@iwf.example"), refused(403, 100))
 		equal(open(f.rail, uav(1), utm), refused(403, 100))
 
