@@ -44,7 +44,11 @@ type Config struct {
 	Engine *Engine
 	View   func() view.View
 	// Virtual says that Listen's address may be on the other box for now.
-	Virtual  bool
+	Virtual bool
+	// Shared lists a pair's virtual addresses. Tenure returns the boots of their engines, and when this box
+	// became active; or 0 if it has never been.
+	Shared   []netip.Addr
+	Tenure   func() (boots uint32, began time.Time)
 	Log      *slog.Logger
 	Counters *counter.Set
 }
@@ -54,43 +58,57 @@ type Agent struct {
 	config  Config
 	conn    *net.UDPConn
 	users   map[string]*gosnmp.UsmSecurityParameters // with their keys for our engine
+	shared  map[netip.Addr]authority                 // without their boots and times
 	queues  []chan []gosnmp.SnmpPDU                  // of each target
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
 	// These are the reading goroutine's.
-	tree    tree
-	treeAt  time.Time
-	sources rate.Table[netip.Addr]
-	total   rate.Bucket
-	reports map[int]uint32
+	tree     tree
+	treeAt   time.Time
+	treeOf   string // the engine that it shows
+	overflow host.Overflow
+	sources  rate.Table[netip.Addr]
+	total    rate.Bucket
+	reports  map[int]uint32
 
-	requests, refused, stranger, malformed, tooFast, sent, unsent *counter.Counter
+	requests, refused, stranger, malformed, tooFast, overflowed, unanswered, sent, unsent *counter.Counter
 }
 
 // Start opens the socket. The first agent of an engine sends coldStart.
 func Start(config Config) (*Agent, error) {
 	count := config.Counters.Counter
 	a := &Agent{
-		config: config, users: map[string]*gosnmp.UsmSecurityParameters{}, sources: rate.Table[netip.Addr]{Limit: requestLimit, Size: 10_000}, reports: map[int]uint32{},
-		requests: count("snmp_requests"), refused: count("snmp_authentication_failures"), stranger: count("snmp_dropped_unknown_source"),
-		malformed: count("snmp_dropped_malformed"), tooFast: count("snmp_dropped_rate"), sent: count("snmp_notifications_sent"), unsent: count("snmp_notifications_failed"),
+		config: config, shared: map[netip.Addr]authority{}, reports: map[int]uint32{},
+		sources: rate.Table[netip.Addr]{Limit: requestLimit, Size: 10_000},
+
+		requests: count("snmp_requests"), refused: count("snmp_authentication_failures"),
+		stranger: count("snmp_dropped_unknown_source"), malformed: count("snmp_dropped_malformed"),
+		tooFast: count("snmp_dropped_rate"), overflowed: count("snmp_dropped_socket_full"),
+		unanswered: count("snmp_replies_failed"),
+		sent:       count("snmp_notifications_sent"), unsent: count("snmp_notifications_failed"),
 	}
-	for _, u := range config.Users {
-		a.users[u.Name] = u.parameters(config.Engine.id)
-		if err := a.users[u.Name].InitSecurityKeys(); err != nil {
-			return nil, fmt.Errorf("snmp.users: %s: %w", u.Name, err)
+	var err error
+	if a.users, err = localise(config.Users, config.Engine.id); err != nil {
+		return nil, err
+	}
+	for _, address := range config.Shared {
+		engine := authority{id: sharedID(config.Enterprise, address)}
+		if engine.users, err = localise(config.Users, engine.id); err != nil {
+			return nil, err
 		}
+		a.shared[address] = engine
 	}
 	listen := net.ListenConfig{Control: func(network, address string, raw syscall.RawConn) error {
 		if config.Virtual {
-			return host.Anywhere(network, address, raw)
+			return errors.Join(host.Anywhere(network, address, raw), host.TellDestination(raw))
 		}
 		return host.TellDestination(raw)
 	}}
 	ctx, cancel := context.WithCancel(context.Background())
 	conn, err := listen.ListenPacket(ctx, "udp", config.Listen.String())
-	if a.cancel = cancel; err != nil {
+	a.cancel = cancel
+	if err != nil {
 		cancel()
 		return nil, fmt.Errorf("snmp.listen: %w", err)
 	}
@@ -124,15 +142,39 @@ func (a *Agent) serve() {
 		case !a.sources.Take(source, now) || !a.total.Take(totalLimit, 1, now):
 			a.tooFast.Inc()
 		default:
-			if reply := a.handle(buffer[:n]); reply != nil {
-				_, _, _ = a.conn.WriteMsgUDPAddrPort(reply, control[:controlSize], from) // the manager asks again
-			}
+			a.reply(buffer[:n], control[:controlSize], from)
 		}
+		a.countOverflow()
 	}
 }
 
-// handle returns the reply to a datagram, or nil for none.
-func (a *Agent) handle(data []byte) (reply []byte) {
+func (a *Agent) countOverflow() {
+	if raw, err := a.conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { a.overflowed.Add(a.overflow.Since(int(fd))) }) // or it has been closed
+	}
+}
+
+// reply answers from the address that was asked, by the routes. Failing that, it tries the interface that the
+// request came in by, and then any address, which is the only way to answer a broadcast.
+func (a *Agent) reply(request, control []byte, to netip.AddrPort) {
+	asked, fromAsked := host.Destination(control)
+	reply := a.handleAs(a.authorityAt(asked), request)
+	if reply == nil {
+		return
+	}
+	for _, way := range [][]byte{fromAsked, control, nil} {
+		if _, _, err := a.conn.WriteMsgUDPAddrPort(reply, way, to); err == nil {
+			return
+		}
+	}
+	a.unanswered.Inc()
+}
+
+// handle is handleAs the member's own engine.
+func (a *Agent) handle(data []byte) []byte { return a.handleAs(a.own(), data) }
+
+// handleAs returns an engine's reply to a datagram, or nil for none.
+func (a *Agent) handleAs(engine authority, data []byte) (reply []byte) {
 	defer func() {
 		if recover() != nil {
 			a.malformed.Inc()
@@ -143,7 +185,7 @@ func (a *Agent) handle(data []byte) (reply []byte) {
 	case !ok || h.version > 3 || version != gosnmp.Version2c && version != gosnmp.Version3:
 		a.malformed.Inc()
 	case version == gosnmp.Version3:
-		return a.handleV3(h, data)
+		return a.handleV3(engine, h, data)
 	case a.config.Community == "" || subtle.ConstantTimeCompare([]byte(h.community), []byte(a.config.Community)) != 1:
 		a.refused.Inc()
 	default:
@@ -152,7 +194,7 @@ func (a *Agent) handle(data []byte) (reply []byte) {
 			a.malformed.Inc()
 			return nil
 		}
-		return a.answer(request, &gosnmp.SnmpPacket{Version: version, Community: h.community}, maxMessage)
+		return a.answer(engine, request, &gosnmp.SnmpPacket{Version: version, Community: h.community}, maxMessage)
 	}
 	return nil
 }
@@ -168,58 +210,64 @@ const (
 )
 
 // handleV3 is RFC 3414 3.2, in its order.
-func (a *Agent) handleV3(h header, data []byte) []byte {
-	engine, user, level := a.config.Engine, a.users[h.user], gosnmp.SnmpV3MsgFlags(h.flags)&gosnmp.AuthPriv
+func (a *Agent) handleV3(engine authority, h header, data []byte) []byte {
+	if h.engine == a.config.Engine.id { // a manager that knows the member's own may use it at any address
+		engine = a.own()
+	}
+	user, level := engine.users[h.user], gosnmp.SnmpV3MsgFlags(h.flags)&gosnmp.AuthPriv
 	switch {
 	case h.model != int32(gosnmp.UserSecurityModel) || h.maxSize < minMessage || h.id < 0 || len(h.user) > 32 || level == gosnmp.AuthPriv&^gosnmp.AuthNoPriv:
 		a.malformed.Inc()
 		return nil
 	case h.engine != engine.id:
-		return a.report(h, unknownEngine)
+		return a.report(engine, h, unknownEngine)
 	case user == nil:
-		return a.report(h, unknownUser)
+		return a.report(engine, h, unknownUser)
 	case level != gosnmp.AuthPriv:
-		return a.report(h, unsupportedLevel)
+		return a.report(engine, h, unsupportedLevel)
 	}
 	decoder := &gosnmp.GoSNMP{Version: gosnmp.Version3, SecurityModel: gosnmp.UserSecurityModel, MsgFlags: gosnmp.AuthPriv, SecurityParameters: user}
 	request, err := decoder.UnmarshalTrap(data, true)
 	switch off := int64(h.time) - int64(engine.seconds()); {
 	case err != nil && (strings.Contains(err.Error(), "not authentic") || strings.Contains(err.Error(), "AuthenticationParameters")):
-		return a.report(h, wrongDigest)
+		return a.report(engine, h, wrongDigest)
 	case err != nil:
-		return a.report(h, decryptionError)
+		return a.report(engine, h, decryptionError)
 	case uint32(h.boots) != engine.boots || off > timeWindow || off < -timeWindow:
 		h.request = int32(request.RequestID)
-		return a.report(h, notInTimeWindow)
+		return a.report(engine, h, notInTimeWindow)
 	case request.ContextName != "":
 		a.malformed.Inc()
 		return nil
 	}
-	return a.answer(request, a.secured(h.user, gosnmp.AuthPriv, uint32(h.id)), min(int(h.maxSize), maxMessage))
+	return a.answer(engine, request, engine.secured(h.user, gosnmp.AuthPriv, uint32(h.id)), min(int(h.maxSize), maxMessage))
 }
 
-// secured begins a v3 message of our engine's.
+// secured begins a v3 message of the member's own engine.
 func (a *Agent) secured(user string, level gosnmp.SnmpV3MsgFlags, id uint32) *gosnmp.SnmpPacket {
-	engine := a.config.Engine
-	usm := &gosnmp.UsmSecurityParameters{UserName: user, AuthoritativeEngineID: engine.id}
+	return a.own().secured(user, level, id)
+}
+
+func (e authority) secured(user string, level gosnmp.SnmpV3MsgFlags, id uint32) *gosnmp.SnmpPacket {
+	usm := &gosnmp.UsmSecurityParameters{UserName: user, AuthoritativeEngineID: e.id}
 	if level != gosnmp.NoAuthNoPriv {
-		usm = a.users[user].Copy().(*gosnmp.UsmSecurityParameters)
+		usm = e.users[user].Copy().(*gosnmp.UsmSecurityParameters)
 		usm.PrivacyParameters = make([]byte, 8)
 	}
-	usm.AuthoritativeEngineBoots, usm.AuthoritativeEngineTime = engine.boots, engine.seconds()
+	usm.AuthoritativeEngineBoots, usm.AuthoritativeEngineTime = e.boots, e.seconds()
 	_, _ = rand.Read(usm.PrivacyParameters) // the salt; it never fails
-	return &gosnmp.SnmpPacket{Version: gosnmp.Version3, MsgFlags: level, MsgID: id, MsgMaxSize: maxMessage, SecurityModel: gosnmp.UserSecurityModel, SecurityParameters: usm, ContextEngineID: engine.id}
+	return &gosnmp.SnmpPacket{Version: gosnmp.Version3, MsgFlags: level, MsgID: id, MsgMaxSize: maxMessage, SecurityModel: gosnmp.UserSecurityModel, SecurityParameters: usm, ContextEngineID: e.id}
 }
 
 // report tells a manager why it is refused. Only the time is vouched for, since the manager will trust it.
-func (a *Agent) report(h header, reason int) []byte {
+func (a *Agent) report(engine authority, h header, reason int) []byte {
 	if a.reports[reason]++; reason != unknownEngine && (reason != notInTimeWindow || h.boots != 0) { // those two are discovery
 		a.refused.Inc()
 	}
 	if gosnmp.SnmpV3MsgFlags(h.flags)&gosnmp.Reportable == 0 {
 		return nil
 	}
-	report := a.secured(h.user, map[int]gosnmp.SnmpV3MsgFlags{notInTimeWindow: gosnmp.AuthNoPriv}[reason], uint32(h.id))
+	report := engine.secured(h.user, map[int]gosnmp.SnmpV3MsgFlags{notInTimeWindow: gosnmp.AuthNoPriv}[reason], uint32(h.id))
 	report.PDUType, report.RequestID = gosnmp.Report, uint32(h.request)
 	report.Variables = []gosnmp.SnmpPDU{{Name: fmt.Sprintf(".1.3.6.1.6.3.15.1.1.%d.0", reason), Type: gosnmp.Counter32, Value: a.reports[reason]}}
 	data, _ := report.MarshalMsg() // then there is no reply

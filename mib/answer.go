@@ -94,9 +94,9 @@ func (t tree) bulk(asked []gosnmp.SnmpPDU, nonRepeaters, repetitions int) (bindi
 }
 
 // answer fills in a response to a request whose sender is trusted, and encodes it within a size.
-func (a *Agent) answer(request, response *gosnmp.SnmpPacket, size int) []byte {
-	if time.Since(a.treeAt) > viewAge {
-		a.tree, a.treeAt = a.grow(), time.Now()
+func (a *Agent) answer(engine authority, request, response *gosnmp.SnmpPacket, size int) []byte {
+	if time.Since(a.treeAt) > viewAge || a.treeOf != engine.id {
+		a.tree, a.treeAt, a.treeOf = a.grow(engine), time.Now(), engine.id
 	}
 	response.PDUType, response.RequestID = gosnmp.GetResponse, request.RequestID
 	asked := request.Variables[:min(len(request.Variables), maxBindings)] // those alone are too big

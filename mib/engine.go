@@ -32,6 +32,10 @@ type Engine struct {
 	boots uint32
 	began time.Time
 
+	path    string
+	fault   error // why it is not on disk
+	damaged bool  // the file is, and is left for the operator to see
+
 	mu       sync.Mutex
 	sequence uint32
 	notices  []notice
@@ -45,10 +49,14 @@ type storedEngine struct {
 
 // Boot counts one more start of the engine in a data directory, which gets a
 // new one the first time. The count is on disk before any message can carry it.
+//
+// If the file is damaged or cannot be written, Boot returns with the error an engine that
+// can serve all the same. After damage that has a new ID, since the old one's count is lost.
 func Boot(dataDir string, enterprise int) (*Engine, error) {
 	// RFC 3411 SnmpEngineID: the enterprise with the top bit set, 5 for octets, and those.
 	id := append(binary.BigEndian.AppendUint32(nil, 1<<31|uint32(enterprise)), 5, 0, 0, 0, 0, 0, 0, 0, 0)
 	_, _ = rand.Read(id[5:]) // never fails
+	fresh := string(id)
 	path, stored := filepath.Join(dataDir, engineFile), storedEngine{engineFormat, hex.EncodeToString(id), 0}
 	data, err := os.ReadFile(path)
 	if err == nil {
@@ -60,16 +68,31 @@ func Boot(dataDir string, enterprise int) (*Engine, error) {
 	case stored.Format > engineFormat:
 		return nil, fmt.Errorf("%s has format %d and this release reads %d; run the release that wrote it, or a later one", path, stored.Format, engineFormat)
 	case err != nil && !errors.Is(err, fs.ErrNotExist), len(id) < 5 || len(id) > 32 || stored.Boots >= math.MaxInt32-1:
-		return nil, errors.Join(fmt.Errorf("%s cannot be used; if it is removed, the agent gets a new engine ID", path), err)
+		damage := fmt.Errorf("%s cannot be used, so the agent has a new engine ID; remove the file to keep that", path)
+		e := &Engine{id: fresh, boots: 1, began: time.Now(), path: path, fault: errors.Join(damage, err), damaged: true}
+		return e, e.fault
 	}
-	stored.Boots++
-	err = textfile.Replace(path, func(w io.Writer) error { return json.NewEncoder(w).Encode(stored) })
-	return &Engine{id: string(id), boots: stored.Boots, began: time.Now()}, err
+	e := &Engine{id: string(id), boots: stored.Boots + 1, began: time.Now(), path: path}
+	e.fault = e.write()
+	return e, e.fault
+}
+
+func (e *Engine) write() error {
+	stored := storedEngine{engineFormat, hex.EncodeToString([]byte(e.id)), e.boots}
+	return textfile.Replace(e.path, func(w io.Writer) error { return json.NewEncoder(w).Encode(stored) })
+}
+
+// Save tries again to store an engine that Boot could not, and returns what still prevents that.
+// It must not be called concurrently with itself.
+func (e *Engine) Save() error {
+	if e.fault == nil {
+		return nil
+	}
+	if _, err := os.Lstat(e.path); !e.damaged || errors.Is(err, fs.ErrNotExist) {
+		e.fault, e.damaged = e.write(), false
+	}
+	return e.fault
 }
 
 // ID is as net-snmp writes it.
 func (e *Engine) ID() string { return "0x" + hex.EncodeToString([]byte(e.id)) }
-
-func (e *Engine) seconds() uint32 { return uint32(time.Since(e.began) / time.Second) }
-
-func (e *Engine) ticks() uint32 { return uint32(time.Since(e.began) / (10 * time.Millisecond)) }

@@ -91,7 +91,7 @@ func (a *Agent) notify(kind string, from *source, about alarm.Alarm) {
 	from.sequence = engine.sequence
 	engine.notices = append(engine.notices[max(len(engine.notices)+1-keptNotices, 0):], notice{engine.sequence, about.ID, kind, time.Now()})
 	bindings := []gosnmp.SnmpPDU{
-		leaf{sysUpTime, value{gosnmp.TimeTicks, engine.ticks()}}.binding(), leaf{snmpTrapOID, value{gosnmp.ObjectIdentifier, name.String()}}.binding(),
+		leaf{sysUpTime, value{gosnmp.TimeTicks, a.own().ticks()}}.binding(), leaf{snmpTrapOID, value{gosnmp.ObjectIdentifier, name.String()}}.binding(),
 	}
 	for _, o := range ofBox {
 		bindings = append(bindings, leaf{objects.with(box.number, o.number, 0), o.read(from)}.binding())

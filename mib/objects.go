@@ -61,7 +61,7 @@ var box = scalars{1, "tgBox", []object[*source]{
 	truth(4, "tgReadOnly", "Whether provisioning is refused for want of a quorum or a disk.", func(s *source) bool { return s.ReadOnly != "" }),
 	textual(5, "tgVersion", "The release that is running.", func(s *source) string { return s.Version }),
 	gauge(6, "tgAlarms", "How many alarms stand.", func(s *source) int { return len(s.Alarms) }),
-	identifier(7, "tgBoots", "How often this agent has started. It equals snmpEngineBoots.", func(s *source) uint32 { return s.boots }),
+	identifier(7, "tgBoots", "How often this agent has started. It equals snmpEngineBoots, except at a virtual address.", func(s *source) uint32 { return s.boots }),
 	identifier(8, "tgSequence", "The number of this agent's latest notification. It begins at 1 with each coldStart, so a gap means that one was missed.", func(s *source) uint32 { return s.sequence }),
 }}
 
@@ -179,16 +179,16 @@ func (a *Agent) source() *source {
 	return s
 }
 
-// grow returns the tree as it is now.
-func (a *Agent) grow() (t tree) {
+// grow returns the tree as it is now, at one engine.
+func (a *Agent) grow(engine authority) (t tree) {
 	const applications = 1<<3 | 1<<6 // layers 4 and 7
 	c, from, module := a.config, a.source(), moduleOID(a.config.Enterprise)
 	text := func(s string) value { return value{gosnmp.OctetString, clipped(s)} }
 	integer := func(n uint32) value { return value{gosnmp.Integer, int(n)} }
 	for i, group := range [][]value{
-		{text(strings.TrimSpace("Trunkgate " + from.Version)), {gosnmp.ObjectIdentifier, module.String()}, {gosnmp.TimeTicks, c.Engine.ticks()},
+		{text(strings.TrimSpace("Trunkgate " + from.Version)), {gosnmp.ObjectIdentifier, module.String()}, {gosnmp.TimeTicks, engine.ticks()},
 			text(c.Contact), text(from.Node), text(c.Location), integer(applications)},
-		{{gosnmp.OctetString, c.Engine.id}, integer(c.Engine.boots), integer(c.Engine.seconds()), integer(maxMessage)},
+		{{gosnmp.OctetString, engine.id}, integer(engine.boots), integer(engine.seconds()), integer(maxMessage)},
 	} {
 		for n, v := range group {
 			name := []oid{system, snmpEngine}[i].with(uint32(n + 1))

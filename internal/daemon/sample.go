@@ -132,7 +132,7 @@ func (d *Daemon) keepSampling(ctx context.Context) {
 // keepChecking reads the disk, and so has a goroutine of its own.
 func (d *Daemon) keepChecking(ctx context.Context) {
 	for running := true; running; running = pause(ctx, sampleEvery) {
-		var faults []gateway.Alarm
+		faults := d.engineFaults()
 		if free, size, err := host.Disk(d.config.DataDir); err == nil && free < min(size/20, lowDisk) {
 			faults = append(faults, gateway.Alarm{Kind: "disk_low", Source: d.board.Box, Severity: "major", Text: fmt.Sprintf("data_dir has %d MiB free", free>>20)})
 		}

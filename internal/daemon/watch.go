@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"trunkgate/gateway"
@@ -27,6 +28,8 @@ type watch struct {
 	// lastActive is the box that was last seen active, and activeAt when.
 	lastActive string
 	activeAt   time.Time
+	// boot is that of the virtual addresses' SNMP engines, from when this box last became active.
+	boot atomic.Pointer[sharedBoot]
 }
 
 func (d *Daemon) startWatching() {
@@ -89,7 +92,7 @@ func (d *Daemon) observe() {
 		return
 	}
 	now, cluster, role := time.Now(), d.node.Status(), alarm.Passive
-	faults := slices.Concat(d.node.Alarms(), d.ownFaults(), d.samples.faults(d.board.Box))
+	faults := slices.Concat(d.node.Alarms(), d.ownFaults(), d.damage(), d.samples.faults(d.board.Box))
 	if s := d.service.Load(); s != nil && s.loop.Do(func() { faults = append(faults, s.faults()...) }) {
 		if role = alarm.Active; w.lastActive != "" && w.lastActive != cluster.Node {
 			faults = append(faults, takeover(cluster, w.lastActive))

@@ -32,6 +32,9 @@ func Buffer(fd, size int) {
 	_ = syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_SNDBUF, size)
 }
 
+// AllowFragments does nothing here.
+func AllowFragments(_, _ int) {}
+
 func dropped(int) uint32 { return 0 }
 
 // Hurry only keeps the calling goroutine on its thread here.

@@ -13,8 +13,7 @@ func Anywhere(_, _ string, raw syscall.RawConn) error {
 	return raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) }) // or the bind says what is wrong
 }
 
-// TellDestination has each datagram come with control data that, given back
-// with a reply, makes that leave from the address which was asked.
+// TellDestination has each datagram come with the control data that Destination reads.
 func TellDestination(raw syscall.RawConn) error {
 	return raw.Control(func(fd uintptr) {
 		if unix.SetsockoptInt(int(fd), unix.SOL_IPV6, unix.IPV6_RECVPKTINFO, 1) != nil {
@@ -30,6 +29,14 @@ func Buffer(fd, size int) {
 			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option[1], size) // it works with less
 		}
 	}
+}
+
+// AllowFragments lets a UDP socket's datagrams cross a narrow path that returns no ICMP. IPv4 routers may
+// then fragment them. IPv6 routers never do, so there they leave in fragments of mtu octets, if that is not 0.
+func AllowFragments(fd, mtu int) {
+	// The option of the other family is refused.
+	_ = unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
+	_ = unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_MTU, mtu)
 }
 
 func dropped(fd int) uint32 {
