@@ -4,7 +4,6 @@
 package mcsdp
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -43,7 +42,9 @@ type Line struct {
 	Formats  []string       `json:"formats"`
 	Address  netip.AddrPort `json:"address"`
 	// Reports is where RTCP goes. It is not written: ours is always the next port.
-	Reports    netip.AddrPort  `json:"reports,omitzero"`
+	Reports netip.AddrPort `json:"reports,omitzero"`
+	// Held says that its address was all zeros, the older way to hold a stream (RFC 3264 8.4).
+	Held       bool            `json:"held,omitempty"`
 	Title      string          `json:"title,omitempty"`
 	Bandwidth  []sdp.Bandwidth `json:"bandwidth,omitempty"`
 	Attributes []sdp.Attribute `json:"attributes,omitempty"`
@@ -62,8 +63,10 @@ func Decode(text []byte) (Description, error) {
 		host, port := loosesdp.Host(m.ConnectionInformation, session.ConnectionInformation), uint16(m.MediaName.Port.Value)
 		l := Line{
 			Kind: m.MediaName.Media, Protocol: strings.Join(m.MediaName.Protos, "/"), Formats: m.MediaName.Formats,
-			Address: netip.AddrPortFrom(host, port), Reports: netip.AddrPortFrom(host, port+1), Bandwidth: m.Bandwidth,
+			Address: netip.AddrPortFrom(host, port), Bandwidth: m.Bandwidth,
 		}
+		l.Reports = loosesdp.Reports(m.Attributes, l.Address)
+		l.Held = l.Kind != Application && loosesdp.Held(m.ConnectionInformation, session.ConnectionInformation)
 		if l.Protocol == "UDP" {
 			l.Protocol = UDP
 		}
@@ -71,10 +74,6 @@ func Decode(text []byte) (Description, error) {
 			l.Title = string(*m.MediaTitle)
 		}
 		for _, a := range m.Attributes {
-			first, _, _ := strings.Cut(a.Value, " ")
-			if reports, err := strconv.ParseUint(first, 10, 16); a.Key == "rtcp" && err == nil {
-				l.Reports = netip.AddrPortFrom(host, uint16(reports))
-			}
 			if a.Key != "rtcp" && !strings.Contains(a.Key, "candidate") && !strings.HasPrefix(a.Key, "ice-") {
 				l.Attributes = append(l.Attributes, a)
 			}
@@ -84,21 +83,12 @@ func Decode(text []byte) (Description, error) {
 				l.Attributes = append(l.Attributes, a)
 			}
 		}
-		if l.Kind != Application && onHold(cmp.Or(m.ConnectionInformation, session.ConnectionInformation)) {
+		if l.Held {
 			l = l.deafened()
 		}
 		d.Lines = append(d.Lines, l)
 	}
 	return d, nil
-}
-
-// onHold recognises the older way to hold a stream, an address of zeros (RFC 3264 8.4).
-func onHold(c *sdp.ConnectionInformation) bool {
-	if c == nil || c.Address == nil {
-		return false
-	}
-	address, err := netip.ParseAddr(c.Address.Address)
-	return err == nil && address.IsUnspecified()
 }
 
 // deafened returns the line with a direction that receives nothing. Unlike an
@@ -163,7 +153,7 @@ func (l Line) Open() bool { return l.Address.Port() != 0 }
 
 // At returns the line with our port.
 func (l Line) At(port uint16) Line {
-	l.Address, l.Reports = netip.AddrPortFrom(netip.IPv4Unspecified(), port), netip.AddrPort{}
+	l.Address, l.Reports, l.Held = netip.AddrPortFrom(netip.IPv4Unspecified(), port), netip.AddrPort{}, false
 	return l
 }
 
@@ -191,6 +181,21 @@ func (l Line) Answering(offer Line) Line {
 		return l.With("sendonly", "")
 	}
 	return l
+}
+
+// ClockRate returns that of the line's first format, or 0 if it is no RTP line.
+func (l Line) ClockRate() int {
+	const staticAudio = 8000
+	if len(l.Formats) == 0 || !strings.HasPrefix(l.Protocol, "RTP/") {
+		return 0
+	}
+	_, parameters, _ := strings.Cut(loosesdp.About(l.Attributes, "rtpmap", l.Formats[0]), "/")
+	text, _, _ := strings.Cut(parameters, "/")
+	rate, err := strconv.ParseUint(text, 10, 20)
+	if err != nil && l.Kind == Audio {
+		return staticAudio
+	}
+	return int(rate)
 }
 
 // PacketTime returns the ptime, within the maxptime and our own bounds.
