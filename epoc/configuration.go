@@ -57,6 +57,11 @@ type userEntry struct {
 	Name  string `xml:"username"`
 }
 
+func document[T any](root T) []byte {
+	body, _ := xml.Marshal(root) // Our own plain types cannot fail to encode.
+	return append([]byte(xml.Header), body...)
+}
+
 // configurationOf lists the user's groups and those it shares them with. Any
 // goroutine may call it.
 func (a *Adapter) configurationOf(user gateway.User) []byte {
@@ -72,7 +77,8 @@ func (a *Adapter) configurationOf(user gateway.User) []byte {
 	listed := map[string]bool{user.MDN: true}
 	for i, gdn := range user.AllGroups() {
 		group, _ := a.gw.Directory.Group(gdn)
-		if c.Groups = append(c.Groups, groupEntry{i, gdn, group.Name}); len(c.Users) == maxContacts {
+		c.Groups = append(c.Groups, groupEntry{i, gdn, group.Name})
+		if len(c.Users) == maxContacts {
 			continue
 		}
 		for _, mdn := range a.gw.Directory.Members(gdn) {
@@ -97,11 +103,19 @@ func (a *Adapter) groupsOutdated(user gateway.User, workGroup, checksum string) 
 	return !strings.EqualFold(checksum, fmt.Sprintf("%x", md5.Sum(fmt.Appendf(nil, "%x%s", md5.Sum(list), checksumSalt))))
 }
 
-// Outdated is message 1 of figure 9.
-func (a *Adapter) Outdated(reg gateway.Registration) {
-	type serverURL string
-	if server := a.addresses["https_listen"]; server.IsValid() {
-		body := document(serverURL("https://" + server.String() + "/userConfiguration/" + reg.MDN + "/userConfiguration.xml"))
-		a.ask(reg, sip.MESSAGE, reg.MDN, carrying(pttext.New("pttInfoUpd")).WithBody(`application/serverURL+xml;charset="UTF-8"`, body), nil)
+// Outdated tells a terminal to fetch its configuration again (message 1 of figure 9).
+func (a *Adapter) Outdated(reg gateway.Registration) { a.NotifyOutdated(reg, func(gateway.Cause) {}) }
+
+// NotifyOutdated is Outdated, and calls done once with the terminal's answer.
+// Without https_listen there is nothing to fetch, and nothing is sent.
+func (a *Adapter) NotifyOutdated(reg gateway.Registration, done func(gateway.Cause)) {
+	server := a.addresses["https_listen"]
+	if !server.IsValid() {
+		a.config.Loop.After(0, func() { done(gateway.CauseUnsupported) })
+		return
 	}
+	type serverURL string
+	url := serverURL("https://" + server.String() + "/userConfiguration/" + reg.MDN + "/userConfiguration.xml")
+	content := carrying(pttext.New("pttInfoUpd")).WithBody(`application/serverURL+xml;charset="UTF-8"`, document(url))
+	a.ask(reg, sip.MESSAGE, reg.MDN, content, func(res *sip.Response) { done(outcomeOf(res)) })
 }

@@ -51,7 +51,8 @@ func (a *Adapter) Locate(reg gateway.Registration, by gateway.Party, reporting *
 	content := carrying(pttext.New("pttCfgUpdate").WithInt("UpdType", 0))
 	switch {
 	case reporting == nil:
-		content = carrying(pttext.New("pttGgUpdate"))
+		// The example has this lifetime, and a type for its empty body.
+		content = carrying(pttext.New("pttGgUpdate")).With("Expires", "1800").WithBody("application/xml", nil)
 	case !reporting.Reset:
 		rules := reportingRules{Cycle: reporting.Cycle, Duration: reporting.Duration}
 		if reporting.Slow != 0 || reporting.Fast != 0 {

@@ -2,33 +2,29 @@ package epoc
 
 import (
 	"cmp"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/annexc"
-	"trunkgate/internal/charset"
 	"trunkgate/internal/pttext"
 	"trunkgate/internal/shortdata"
 	"trunkgate/internal/sipstack"
 )
 
-// unicode16 is the standard's name for the character set of text. It does not
-// say which that is; Settings.TextEncoding does.
-const unicode16 = "UNICODE-16"
-
 // message takes a MESSAGE: a text or a status (9.2.6), or a change of working group (9.2.3.3).
 func (a *Adapter) message(in *sipstack.Incoming, reg gateway.Registration) {
 	ext := extensionOf(in.Request)
 	if ext.Has("pttWorkGrpUpd") {
-		in.Respond(explain("pttWorkGrpUpd", a.gw.SetWorkGroup(reg.MDN, ext.Get("GDN"))))
+		cause := a.gw.SetWorkGroup(reg.MDN, a.numberIn(ext.Get("GDN")))
+		in.Respond(explain("pttWorkGrpUpd", cause))
 		return
 	}
 	m := gateway.Message{From: gateway.Party{Number: reg.MDN}}
 	sealed, _ := ext.Int("e2ee")
-	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed == 1, a.readText)
+	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed == 1, func(name string, data []byte) (string, error) {
+		return readText(a.config.TextEncoding, name, data)
+	})
 	var known bool
 	dialled := cmp.Or(in.Recipient.User, in.To().Address.User)
 	m.To, m.ToGroup, known = a.gw.Directory.Recipient(dialled)
@@ -54,19 +50,6 @@ func (a *Adapter) message(in *sipstack.Incoming, reg gateway.Registration) {
 	in.Respond(explain("pttMessage", cause))
 }
 
-func (a *Adapter) readText(name string, data []byte) (string, error) {
-	if name != "" && !strings.EqualFold(name, unicode16) {
-		return charset.Decode(name, data)
-	}
-	// The standard's own example has ASCII under this name. Many Chinese texts in
-	// UTF-16 look like ASCII too, so UTF-8 is taken only where nothing else fits.
-	text, err := charset.Decode(a.config.TextEncoding, data)
-	if (err != nil || name == "") && utf8.Valid(data) && !strings.Contains(string(data), "\x00") {
-		return string(data), nil
-	}
-	return text, err
-}
-
 // Deliver is message 3 of figure 22, or message 4 of figure 24.
 func (a *Adapter) Deliver(reg gateway.Registration, m gateway.Message, done func(gateway.Cause)) {
 	contentType, body, err := shortdata.Encode(m, a.config.TextEncoding, unicode16)
@@ -83,9 +66,11 @@ func (a *Adapter) Deliver(reg gateway.Registration, m gateway.Message, done func
 
 // ask sends a request to a terminal, from a number or from the server itself.
 func (a *Adapter) ask(reg gateway.Registration, method sip.RequestMethod, from string, content sipstack.Content, done func(*sip.Response)) {
+	// RFC 3428 has no Contact in a MESSAGE, but the examples of 9.2 do, and terminals are built to those.
+	content = content.With("Contact", a.contact(from, reg.Contact.Transport)).With("Allow", allowed)
 	a.stack.Send(sipstack.Outgoing{
 		Flow: flowOf(reg), Method: method, URI: reg.Contact.URI, From: a.uri(from), To: a.uri(reg.MDN),
-		Content: content, Timeout: sipstack.RelayTimeout(a.config.T1),
+		Route: reg.Contact.Path, Content: content, Timeout: sipstack.RelayTimeout(a.config.T1),
 	}, done)
 }
 

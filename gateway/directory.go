@@ -121,7 +121,7 @@ type Directory struct {
 
 	mu sync.RWMutex
 	index
-	// imposed holds stuns and kills that are in force but could not be stored yet.
+	// imposed holds states that are in force, but are not stored yet.
 	imposed map[string]State
 }
 
@@ -169,7 +169,7 @@ func (d *Directory) apply(changes []Change, whole bool) (err error) {
 	}
 	next := newIndex()
 	if whole {
-		u = update{slices.Collect(maps.Values(d.users)), slices.Collect(maps.Values(d.groups)), nil, true}
+		u = update{users: inOrder(d.users), groups: inOrder(d.groups), fleet: true}
 	} else if provisioning > manyChanges {
 		next = d.clone()
 	}
@@ -192,6 +192,15 @@ func (d *Directory) apply(changes []Change, whole bool) (err error) {
 		}
 	}
 	return err
+}
+
+// inOrder returns records in the order of their numbers.
+func inOrder[T User | Group](records map[string]T) []T {
+	list := make([]T, 0, len(records))
+	for _, number := range slices.SortedFunc(maps.Keys(records), compareNumbers) {
+		list = append(list, records[number])
+	}
+	return list
 }
 
 // User finds a user by number.
@@ -248,6 +257,11 @@ func (d *Directory) PartyAt(address uint32) Party {
 func (d *Directory) Users() []User {
 	d.mu.RLock()
 	users := slices.Collect(maps.Values(d.users))
+	for i := range users {
+		if state, imposed := d.imposed[users[i].MDN]; imposed {
+			users[i].State = state
+		}
+	}
 	d.mu.RUnlock()
 	slices.SortFunc(users, func(a, b User) int { return compareNumbers(a.MDN, b.MDN) })
 	return users

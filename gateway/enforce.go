@@ -1,12 +1,6 @@
 package gateway
 
-import (
-	"slices"
-	"time"
-)
-
-// noticeDelay lets several changes to one user share a notice.
-const noticeDelay = 200 * time.Millisecond
+import "slices"
 
 // enforce brings live registrations and calls into line with the directory.
 func (g *Gateway) enforce(u update) {
@@ -21,7 +15,10 @@ func (g *Gateway) enforce(u update) {
 	}
 	for _, old := range u.users {
 		user, exists := g.Directory.User(old.MDN)
-		if !exists {
+		g.reviewOrders(old, user, exists)
+		if exists {
+			g.reviewLists(old, user)
+		} else {
 			delete(g.positions, old.MDN)
 			g.replica.mark(positionsTable, old.MDN)
 		}
@@ -29,7 +26,7 @@ func (g *Gateway) enforce(u update) {
 		case r == nil:
 		case !exists:
 			g.Kick(old.MDN, CauseUnknownUser)
-		case user.State == Killed: // no kick: the order itself is its last message
+		case user.State == Killed: // There is no kick: the order itself is its last message.
 			g.Deregister(old.MDN, Ending{CauseBarred, SideOperator})
 		case user.ISI != old.ISI, user.Digest != old.Digest && r.Method == ByDigest:
 			g.Kick(old.MDN, CauseRegisterAgain)
@@ -68,12 +65,15 @@ func (g *Gateway) enforceGroup(old Group) {
 		c.Group = group
 	}
 	for _, mdn := range g.Directory.Members(old.GDN) {
-		switch r := g.registrations[mdn]; {
-		case r == nil || !exists:
-		case moved:
+		r := g.registrations[mdn]
+		if r == nil || !exists {
+			continue
+		}
+		if moved {
 			g.enrolSoon(r)
-		case group.Name != old.Name:
-			g.outdate(r)
+		}
+		if group.Name != old.Name && !g.justRegrouped(mdn, old.GDN) {
+			g.outdate(mdn)
 		}
 	}
 }
@@ -83,7 +83,8 @@ func (g *Gateway) refit(r *registration, user User) {
 	r.user = user
 	for _, l := range slices.Clone(r.legs) {
 		cause := r.mayTalk(l.call.Group.GDN)
-		if l.Party = user.party(); cause == CauseBarred || cause != Done && !l.call.Listening() {
+		l.Party = user.party()
+		if cause == CauseBarred || cause != Done && !l.call.Listening() {
 			l.release(Ending{cause, SideOperator})
 		}
 	}
@@ -91,23 +92,13 @@ func (g *Gateway) refit(r *registration, user User) {
 	if !user.InGroup(r.WorkGroup) {
 		r.WorkGroup = ""
 	}
-	regrouped := !slices.Equal(user.Groups, old.Groups)
-	if regrouped {
+	// A core knows of the regroupings that it has ordered itself.
+	byCore := g.storingRegrouping(r.MDN) != nil && g.storingRegrouping(r.MDN).Core != ""
+	if !slices.Equal(user.Groups, old.Groups) || !byCore && !slices.Equal(user.Regrouped, old.Regrouped) {
 		g.enrolSoon(r)
 	}
-	if regrouped || user.Name != old.Name || user.NoGroupCalls != old.NoGroupCalls || user.NoLocation != old.NoLocation {
-		g.outdate(r)
+	if user.State == Active && old.State != Active {
+		g.catchUpAfter(noticeDelay, r.MDN)
 	}
 	g.offerCalls(r, nil)
-}
-
-// outdate tells a terminal to fetch its configuration again (YJ/T 43.2 9.2.3.1).
-func (g *Gateway) outdate(r *registration) {
-	if r.notice == nil {
-		r.notice = g.loop.After(noticeDelay, func() {
-			if r.notice = nil; r.user.State == Active {
-				g.access.Outdated(r.Registration)
-			}
-		})
-	}
 }

@@ -9,13 +9,23 @@ import (
 	"trunkgate/internal/rate"
 )
 
+const (
+	// maxRadios bounds the positions that are held beyond one for each user.
+	maxRadios = 100_000
+	// radioSilence is the age at which a radio's position may give way to another's.
+	radioSilence = 24 * time.Hour
+	// radioSavePause bounds how often a radio's position is replicated.
+	radioSavePause = 5 * time.Minute
+)
+
 var (
+	sweepLimit  = rate.Limit{Every: time.Minute, Burst: 1}
 	reportLimit = rate.Limit{Every: 100 * time.Millisecond, Burst: 100}
 	// saveLimit bounds how often a user's position is replicated.
 	saveLimit = rate.Limit{Every: 30 * time.Second, Burst: 3}
 )
 
-// A Position is a user's latest report.
+// A Position is a user's or a radio's latest report.
 type Position struct {
 	position.Fix
 	Received time.Time `json:"received"`
@@ -45,7 +55,8 @@ func (g *Gateway) Report(mdn string, from netip.Addr, fix position.Fix) bool {
 }
 
 func (g *Gateway) locate(user User, p Position, save bool) {
-	if g.positions[user.MDN] = p; save {
+	g.positions[user.MDN] = p
+	if save {
 		g.replica.mark(positionsTable, user.MDN)
 	}
 	if home := g.homeOf(user); home != nil {
@@ -59,24 +70,50 @@ func (g *Gateway) Position(mdn string) (Position, bool) {
 	return p, ok
 }
 
-// Positions returns the latest report of each user.
+// Positions returns the latest report of each user and radio, by its number.
 func (g *Gateway) Positions() map[string]Position { return maps.Clone(g.positions) }
 
-// Locate asks a terminal for one report, or changes its reporting if that is
-// not nil. A stunned terminal can still be located.
-func (g *Gateway) Locate(mdn string, by Party, reporting *Reporting, done func(Cause)) {
-	user, _ := g.Directory.User(mdn)
-	guest, isGuest := g.guestAt(user)
-	switch r := g.registrations[mdn]; {
-	case r == nil && !isGuest:
-		done(CauseOffline)
-	case user.NoLocation:
-		done(CauseNotSubscribed)
-	case r == nil && reporting != nil:
-		done(CauseUnsupported)
-	case r == nil:
-		g.partners.Locate(guest, done)
-	default:
-		g.access.Locate(r.Registration, by, reporting, done)
+// ReportRadio takes a position that a core has pushed (YJ/T 43.2 annex E). It
+// reports false if that core has no right to give it, or there is no room.
+//
+// Any core may give a radio's, since radios roam. A user's counts only from its
+// own core and while it is not registered here, as when a dual-mode terminal is
+// on the radio side. Nothing is passed on, so no position can go in a circle.
+func (g *Gateway) ReportRadio(from Home, number string, fix position.Fix) bool {
+	who, isGroup, known := g.Directory.Recipient(number)
+	if known {
+		number = who.Number
 	}
+	user, isUser := g.Directory.User(number)
+	last, located := g.positions[number]
+	switch {
+	case isGroup:
+		return false
+	case isUser && (user.NoLocation || g.homeOf(user) != from || g.registrations[number] != nil):
+		return false
+	case !isUser && !located && !g.roomForRadio():
+		return false
+	}
+	now := g.loop.Now()
+	g.positions[number] = Position{fix, now}
+	if now.Truncate(radioSavePause).After(last.Received) {
+		g.replica.mark(positionsTable, number)
+	}
+	return true
+}
+
+// roomForRadio reports whether one more radio's position fits. When the table is
+// full, radios that have long been silent leave it.
+func (g *Gateway) roomForRadio() bool {
+	users, _ := g.Directory.Size()
+	now := g.loop.Now()
+	if len(g.positions) >= users+maxRadios && g.orders.sweeps.Take(sweepLimit, 1, now) {
+		for number, p := range g.positions {
+			if _, isUser := g.Directory.User(number); !isUser && now.Sub(p.Received) > radioSilence {
+				delete(g.positions, number)
+				g.replica.mark(positionsTable, number)
+			}
+		}
+	}
+	return len(g.positions) < users+maxRadios
 }

@@ -35,7 +35,7 @@ type Message struct {
 	// Original is the message as it came, for other peers. Only they get one that is Textless.
 	Original Original
 	Textless bool
-	// Urgent sends it to a group's other members even if the home refuses it.
+	// Urgent sends it to a group's members at once, whatever the home does.
 	Urgent bool
 	// Receipt, if set, is told of each terminal in a group that has answered its copy.
 	Receipt func(Party, Cause)
@@ -49,6 +49,8 @@ type Delivery struct {
 	Cause Cause // Done if it arrived: for a group, at its home or at one member at least
 	// RadiosMissed says that a group's terminals got it, but its home could not be reached.
 	RadiosMissed bool
+	// Copies is how many of a group's terminals it is sent to. Receipt is told of each.
+	Copies int
 }
 
 // Recipient finds whom a dialled number stands for.
@@ -65,7 +67,9 @@ func (d *Directory) Recipient(number string) (to Party, group, ok bool) {
 	return Party{}, false, false
 }
 
-// SendFromTerminal checks the sender's rights and sends its message.
+// SendFromTerminal checks the sender's rights and sends its message. For a
+// group, done says that the system has the message, before and whatever the
+// members answer (YJ/T 43.2 9.2.6.2.1 c). Its record says what became of it.
 func (g *Gateway) SendFromTerminal(m Message, done func(Delivery)) {
 	r, cost := g.registrations[m.From.Number], 1
 	if m.ToGroup {
@@ -83,7 +87,14 @@ func (g *Gateway) SendFromTerminal(m Message, done func(Delivery)) {
 		cause = CauseCongestion
 	default:
 		m.From = r.user.party()
-		g.Send(m, nil, done)
+		answered := false
+		answer := func(d Delivery) {
+			if !answered {
+				answered = true
+				done(d)
+			}
+		}
+		g.send(m, nil, answer, answer)
 		return
 	}
 	g.RefuseMessage(m, cause)
@@ -99,6 +110,11 @@ func (g *Gateway) RefuseMessage(m Message, cause Cause) {
 // Send routes a message that came from a home, or from this side if that is
 // nil. It calls done once, perhaps at once.
 func (g *Gateway) Send(m Message, from GroupHome, done func(Delivery)) {
+	g.send(m, from, func(Delivery) {}, done)
+}
+
+// send calls taken just before a group's members are sent their copies.
+func (g *Gateway) send(m Message, from GroupHome, taken, done func(Delivery)) {
 	_, _ = rand.Read(m.ID[:]) // never fails
 	sent := g.loop.Now()
 	conclude := func(d Delivery, side Side) {
@@ -106,7 +122,7 @@ func (g *Gateway) Send(m Message, from GroupHome, done func(Delivery)) {
 		done(d)
 	}
 	if m.ToGroup {
-		g.sendToGroup(m, from, conclude)
+		g.sendToGroup(m, from, taken, conclude)
 		return
 	}
 	by := func(side Side) func(Cause) { return func(cause Cause) { conclude(Delivery{Cause: cause}, side) } }
@@ -144,82 +160,12 @@ func (g *Gateway) ConcludeMessage(m Message, sent time.Time, ending Ending) {
 	default:
 		g.messagesFailed.Inc()
 	}
-	if r.Started, r.Text = sent, m.Text; m.IsStatus {
+	r.Started, r.Text = sent, m.Text
+	if m.IsStatus {
 		r.Text = strconv.Itoa(int(m.Status))
 	}
 	if !g.config.MessageText || m.Sealed != nil {
 		r.Text = ""
 	}
 	g.record(r, ending)
-}
-
-// sendToGroup asks the group's home first, so that a refusal means that nobody
-// got the message and sending it again doubles nothing.
-func (g *Gateway) sendToGroup(m Message, from GroupHome, done func(Delivery, Side)) {
-	group, _ := g.Directory.Group(m.To.Number)
-	home, radios := g.homeOfGroup(group), g.followerOf(group)
-	if from != nil && from == radios {
-		from, radios = nil, nil
-	}
-	withoutHome := func() {
-		g.sendToMembers(m, group, radios, func(cause Cause) {
-			done(Delivery{cause, cause == Done && from == nil && home != nil && group.Home == homePDT}, SideTerminal)
-		})
-	}
-	switch {
-	case from != nil && from != home:
-		done(Delivery{Cause: CauseUnknownGroup}, SideGateway)
-	case from != nil, home == nil, !home.Reachable(), m.Textless && group.Home == homePDT, m.Sealed != nil && group.Home != homePDT:
-		withoutHome()
-	default:
-		home.Deliver(m, func(cause Cause) {
-			if cause == CauseNetwork || cause == CauseNoAnswer || cause != Done && m.Urgent {
-				withoutHome()
-				return
-			}
-			if done(Delivery{Cause: cause}, SideHome); cause == Done {
-				g.sendToMembers(m, group, radios, func(Cause) {})
-			}
-		})
-	}
-}
-
-// sendToMembers calls done at the first success, or after the last failure.
-func (g *Gateway) sendToMembers(m Message, group Group, radios GroupHome, done func(Cause)) {
-	waiting, told, last := 1, false, CauseOffline
-	settle := func(succeeded bool) {
-		if waiting--; !told && (succeeded || waiting == 0) {
-			told = true
-			done(last)
-		}
-	}
-	copied := func(cause Cause) {
-		if last = cause; cause != Done {
-			g.copiesFailed.Inc()
-		}
-		settle(cause == Done)
-	}
-	for _, mdn := range g.Directory.Members(group.GDN) {
-		if r := g.registrations[mdn]; r != nil && r.user.State == Active && mdn != m.From.Number && !m.Textless {
-			waiting++
-			g.access.Deliver(r.Registration, m, func(cause Cause) {
-				if copied(cause); m.Receipt != nil {
-					m.Receipt(r.user.party(), cause)
-				}
-			})
-		}
-	}
-	if radios != nil && radios.Reachable() && !m.Textless && m.From.Address != 0 {
-		waiting++
-		radios.Deliver(m, copied)
-	}
-	if g.partners != nil && m.Sealed == nil {
-		for _, guest := range g.partners.Guests(group, true) {
-			if guest.Bound && guest.Peer != m.Peer || !guest.Bound && guest.URI != m.From.URI && g.MayJoin(guest, group) == Done {
-				waiting++
-				g.partners.Deliver(guest, m, copied)
-			}
-		}
-	}
-	settle(false)
 }

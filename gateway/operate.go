@@ -1,43 +1,79 @@
 package gateway
 
-import "strconv"
+import (
+	"slices"
+	"strconv"
+	"strings"
+)
 
-// findCall takes a call's ID, or its group's number.
-func (g *Gateway) findCall(name string) (*call, error) {
-	if c := g.calls[name]; c != nil {
-		return c, nil
+// A callName is a call's ID or its group's number. Since a number can be both,
+// "id:" or "group:" may stand before it.
+type callName string
+
+func (n callName) names(c *Call) bool {
+	id := strconv.FormatUint(uint64(c.ID), 10)
+	number, onlyID := strings.CutPrefix(string(n), "id:")
+	if onlyID {
+		return number == id
 	}
-	for _, c := range g.calls {
-		if strconv.FormatUint(uint64(c.ID), 10) == name {
-			return c, nil
-		}
-	}
-	return nil, &Refusal{Field: "call", Value: name, Missing: true, Problem: "no such call; give an ID or a group from `call list`"}
+	number, onlyGroup := strings.CutPrefix(number, "group:")
+	return number == id && !onlyGroup || number != "" && number == c.Group.GDN
 }
 
-// FindCall returns a call by its ID or its group's number, as Calls does.
-func (g *Gateway) FindCall(name string) (Call, error) {
-	c, err := g.findCall(name)
-	if err == nil {
-		return c.state(), nil
-	}
-	for _, foreign := range g.foreignCalls() {
-		if strconv.FormatUint(uint64(foreign.ID), 10) == name || foreign.Group.GDN == name {
-			return foreign, nil
+// lookUpCall finds one of the core's own calls, or else one that an adapter runs.
+func (g *Gateway) lookUpCall(name string) (own *call, found Call, err error) {
+	var matches []Call
+	for _, c := range g.callsInOrder() {
+		if callName(name).names(&c.Call) || name == c.key() {
+			own, matches = c, append(matches, c.state())
 		}
 	}
-	return Call{}, err
+	for _, foreign := range g.foreignCalls() {
+		if callName(name).names(&foreign) {
+			matches = append(matches, foreign)
+		}
+	}
+	if len(matches) == 0 {
+		return nil, found, noSuchCall(name)
+	}
+	// A group's voice call goes before its video call, as the first of several of one group.
+	hasThatID := func(c Call) bool { return strconv.FormatUint(uint64(c.ID), 10) == name }
+	if len(matches) > 1 && slices.ContainsFunc(matches, hasThatID) {
+		problem := "is one call's ID and another's group; give id:" + name + " or group:" + name
+		return nil, found, &Refusal{Field: "call", Value: name, Clash: true, Problem: problem}
+	}
+	return own, matches[0], nil
+}
+
+func noSuchCall(name string) error {
+	return &Refusal{Field: "call", Value: name, Missing: true, Problem: "no such call; give an ID or a group from `call list`"}
+}
+
+// findCall returns one of the core's own calls.
+func (g *Gateway) findCall(name string) (*call, error) {
+	own, _, err := g.lookUpCall(name)
+	if err == nil && own == nil {
+		err = noSuchCall(name)
+	}
+	return own, err
+}
+
+// FindCall returns a call by its ID or its group's number, as Calls does. A
+// number that would name two calls is refused, and needs "id:" or "group:" before it.
+func (g *Gateway) FindCall(name string) (Call, error) {
+	_, found, err := g.lookUpCall(name)
+	return found, err
 }
 
 // ReleaseCall is an operator's forced release (YJ/T 43.2 9.2.12).
 func (g *Gateway) ReleaseCall(name string) error {
-	if c, err := g.findCall(name); err == nil {
-		c.end(Ending{CauseForced, SideOperator})
-		return nil
-	}
-	foreign, err := g.FindCall(name)
-	if err == nil {
-		g.partners.Release(foreign.ID, Ending{CauseForced, SideOperator})
+	own, found, err := g.lookUpCall(name)
+	switch {
+	case err != nil:
+	case own != nil:
+		own.end(Ending{CauseForced, SideOperator})
+	default:
+		g.partners.Release(found.ID, Ending{CauseForced, SideOperator})
 	}
 	return err
 }

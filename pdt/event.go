@@ -34,7 +34,8 @@ func (c *core) event(in *sipstack.Incoming, event string) {
 	conclude := func(cause gateway.Cause) { c.conclude(in, cause) }
 	state, isOrder := map[string]gateway.State{events.Stun: gateway.Stunned, events.Kill: gateway.Killed, events.Revive: gateway.Active}[event]
 	token := profile.Item(sipstack.Header(in.Request, "Authorization"), c.profile.TokenItem)
-	switch in.Hold(); {
+	in.Hold()
+	switch {
 	case !known:
 		conclude(gateway.CauseUnknownCalled)
 	case c.Home(user.MDN, user.ISI) != c:
@@ -68,7 +69,7 @@ func (c *core) resynchronise(in *sipstack.Incoming) {
 	}
 	user, known := c.userAt(address)
 	switch {
-	case !aboutOne && in.Recipient.Scheme == "g":
+	case in.Recipient.Scheme == "g": // A group has no sequence number.
 		c.conclude(in, gateway.CauseUnsupported)
 	case !aboutOne:
 		c.conclude(in, gateway.Done)
@@ -132,7 +133,8 @@ func (c *core) regroup(in *sipstack.Incoming, user gateway.User, remove bool) {
 	}
 	c.config.Gateway.Regroup(user.MDN, c, list, func(list []gateway.Regrouping) {
 		for i, r := range list {
-			if asked[i].Result, _ = annexc.Encode(r.Result); asked[i].Result == 0 && r.Result != gateway.Done {
+			asked[i].Result, _ = annexc.Encode(r.Result)
+			if asked[i].Result == 0 && r.Result != gateway.Done {
 				asked[i].Result, _ = annexc.Encode(gateway.CauseAbnormal)
 			}
 		}

@@ -2,17 +2,14 @@ package pdt
 
 import (
 	"cmp"
-	"encoding/binary"
 
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/charset"
-	"trunkgate/internal/position"
 	"trunkgate/internal/profile"
 	"trunkgate/internal/shortdata"
 	"trunkgate/internal/sipstack"
-	"trunkgate/pdt/numbering"
 )
 
 // Deliver sends a text or a status to a radio or a group.
@@ -24,7 +21,8 @@ func (c *core) Deliver(m gateway.Message, done func(gateway.Cause)) {
 	}
 	var content sipstack.Content
 	if m.Sealed != nil {
-		if content = sipstack.With("Call-Info", c.profile.EncodeCallInfo(profile.CallInfo{Encrypted: true})); !m.IsStatus {
+		content = sipstack.With("Call-Info", c.profile.EncodeCallInfo(profile.CallInfo{Encrypted: true}))
+		if !m.IsStatus {
 			contentType = shortdata.Binary
 		}
 	}
@@ -69,22 +67,4 @@ func (c *core) message(in *sipstack.Incoming) {
 	}
 	in.Hold()
 	gw.Send(m, c, func(d gateway.Delivery) { c.conclude(in, d.Cause) })
-}
-
-// Report pushes a position as annex E says, under the number that the radio
-// side knows the user by.
-func (c *core) Report(who gateway.Party, fix position.Fix) {
-	if !c.settings.LocationAddress.IsValid() {
-		return
-	}
-	var order binary.AppendByteOrder = binary.BigEndian
-	if c.profile.LocationLittleEndian {
-		order = binary.LittleEndian
-	}
-	number := who.Number
-	if _, planned := (numbering.Plan{}).Address(number, false); !planned {
-		dialled, _ := numbering.Plan{}.Number(who.Address, false)
-		number = cmp.Or(dialled, number)
-	}
-	c.stack.SendDatagram(c.settings.LocationAddress, position.EncodePush(number, fix, order))
 }

@@ -27,7 +27,7 @@ func actionCommand(name, usage string, key *cli.StringFlag, path, confirmation s
 func mdnFlag() *cli.StringFlag { return &cli.StringFlag{Name: "mdn", Usage: "the user's `NUMBER`"} }
 
 func callFlag() *cli.StringFlag {
-	return &cli.StringFlag{Name: "id", Aliases: []string{"gdn"}, Usage: "the call's ID, or its group's `NUMBER`"}
+	return &cli.StringFlag{Name: "id", Aliases: []string{"gdn"}, Usage: "the call's ID, or its group's `NUMBER`; id: or group: before it says which"}
 }
 
 func registrationCommand() *cli.Command {
@@ -60,7 +60,23 @@ func callCommand() *cli.Command {
 			return request(c, "GET", "/v1/calls/"+url.PathEscape(id), admin.None{}, callRows)
 		}),
 		actionCommand("release", "end a call for everybody", callFlag(), "/v1/calls/%s", "released call %s"),
+		ejectCommand(),
 	}}
+}
+
+func ejectCommand() *cli.Command {
+	party := &cli.StringFlag{Name: "mdn", Usage: "the `NUMBER` of the user to take out, or an MC user's ID"}
+	usage := "take one terminal out of a call, which goes on for the others"
+	return commandOn("eject", usage, callFlag(), []cli.Flag{party}, func(c *cli.Context, call string) error {
+		who := strings.TrimSpace(c.String("mdn"))
+		if who == "" {
+			return misuse(c, "--mdn is needed")
+		}
+		path := "/v1/calls/" + url.PathEscape(call) + "/legs/" + url.PathEscape(who)
+		return request(c, "DELETE", path, admin.None{}, func(admin.None) [][]string {
+			return line("ejected " + who + " from call " + call)
+		})
+	})
 }
 
 func callRows(c admin.LiveCall) [][]string {

@@ -35,19 +35,25 @@ func sendMessage(c *cli.Context, to string) error {
 	case c.IsSet("status"):
 		m.Status = new(uint16(status))
 	}
-	return request(c, "POST", "/v1/messages", m, func(s admin.Sent) [][]string {
-		if s.RadiosMissed {
-			return line("delivered to the terminals of " + s.To + ", but not to its radios: the core cannot be reached")
-		}
-		if s.Unconfirmed {
-			return line("accepted by the MC system of " + s.To + ", which has not reported its delivery")
-		}
-		return line("delivered to " + s.To)
-	})
+	return request(c, "POST", "/v1/messages", m, func(s admin.Sent) [][]string { return line(describeSent(s)) })
+}
+
+func describeSent(s admin.Sent) string {
+	text := "delivered to " + s.To
+	switch {
+	case s.RadiosMissed:
+		text = "delivered to the terminals of " + s.To + ", but not to its radios: the core cannot be reached"
+	case s.Unconfirmed:
+		text = "accepted by the MC system of " + s.To + ", which has not reported its delivery"
+	}
+	if s.Members > 0 {
+		text += fmt.Sprintf("; of its %d users, %d were sent it here and %d have confirmed it", s.Members, s.Terminals, s.Reached)
+	}
+	return text
 }
 
 func locateCommand() *cli.Command {
-	return commandOn("locate", "ask a terminal for its position, or set how often it reports", mdnFlag(), []cli.Flag{
+	return commandOn("locate", "ask a terminal or a radio for its position, or set how often it reports", mdnFlag(), []cli.Flag{
 		&cli.BoolFlag{Name: "last", Usage: "show the last position without asking", DisableDefaultText: true},
 		&cli.DurationFlag{Name: "every", Usage: "have it report each `TIME`; 0s stops it", DefaultText: "unchanged"},
 		&cli.DurationFlag{Name: "for", Usage: "how long --every holds", Value: 30 * time.Minute},
@@ -74,7 +80,8 @@ func setReporting(c *cli.Context, path string) error {
 	seconds := map[string]uint16{}
 	for _, flag := range []string{"every", "for", "slow", "fast"} {
 		d := c.Duration(flag)
-		if seconds[flag] = uint16(d / time.Second); d < 0 || d > 18*time.Hour || d%time.Second != 0 {
+		seconds[flag] = uint16(d / time.Second)
+		if d < 0 || d > 18*time.Hour || d%time.Second != 0 {
 			return misuse(c, "--"+flag+" must be whole seconds, up to 18h")
 		}
 	}
@@ -82,10 +89,29 @@ func setReporting(c *cli.Context, path string) error {
 	return request(c, "PUT", path, reporting, func(admin.None) [][]string { return line("the terminal has accepted") })
 }
 
+func positionCommand() *cli.Command {
+	header := []string{"NUMBER", "NAME", "KIND", "LONGITUDE", "LATITUDE", "RECEIVED"}
+	return &cli.Command{Name: "position", Usage: "show where users and radios are", Subcommands: []*cli.Command{
+		listCommand("list the last positions, newest first", "/v1/positions", header, func(l admin.Location) []string {
+			kind, longitude, latitude := "user", "no fix", ""
+			if l.Radio {
+				kind = "radio"
+			}
+			if l.Valid {
+				longitude, latitude = fmt.Sprintf("%.6f", l.Longitude), fmt.Sprintf("%.6f", l.Latitude)
+			}
+			return []string{l.MDN, l.Name, kind, longitude, latitude, clock(l.Received)}
+		}),
+	}}
+}
+
 func locationRows(l admin.Location) [][]string {
 	rows := [][]string{{"mdn", l.MDN}, {"received", clock(l.Received)}}
 	if l.Why != "" {
 		rows = append(rows, []string{"note", "this is its last report; asking failed with cause " + l.Why})
+	}
+	if l.Waiting {
+		rows = append(rows, []string{"note", "it is asked again if it returns within an hour"})
 	}
 	if !l.Valid {
 		return append(rows, []string{"position", "invalid: the terminal has no fix"})

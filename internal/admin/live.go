@@ -77,10 +77,11 @@ func showCall(c gateway.Call) LiveCall {
 	}
 	for _, l := range c.Legs {
 		leg := Leg{Kind: "terminal", Name: cmp.Or(l.Home, l.Relay, l.Number), Phase: string(l.Phase), Port: l.Media.Port, Remote: cmp.Or(l.Media.Latched[0], l.Media.Peer.Voice)}
-		if leg.Talking = taken && holder.Leg == l.ID; l.Home == "" && l.Relay == "" {
+		leg.Talking, leg.Codec = taken && holder.Leg == l.ID, string(l.Codec)
+		if l.Home == "" && l.Relay == "" {
 			leg.Title = l.Name
 		}
-		switch leg.Codec = string(l.Codec); {
+		switch {
 		case l.Feed:
 			leg.Kind, leg.Name = "video_sound", l.URI
 		case l.Bound, l.Home != "" && l.Home == c.Group.Home && !l.Follows && c.Group.Home != "pdt":
@@ -92,7 +93,8 @@ func showCall(c gateway.Call) LiveCall {
 		case l.Relay != "":
 			leg.Kind = "trunk"
 		}
-		if shown.Legs = append(shown.Legs, leg); l.ID == c.Floor.Home && l.Home != "" {
+		shown.Legs = append(shown.Legs, leg)
+		if l.ID == c.Floor.Home && l.Home != "" {
 			shown.FloorBy = l.Home
 		}
 	}
@@ -148,6 +150,16 @@ func (a *API) liveRoutes(mux *router) {
 	})
 	a.action(mux, "DELETE /v1/calls/{subject}", "release_call", g.ReleaseCall)
 	a.action(mux, "DELETE /v1/calls/{subject}/floor", "release_floor", g.FreeFloor)
+	route(mux, "DELETE /v1/calls/{subject}/legs/{party}", func(r *http.Request, _ None) (None, error) {
+		call, party := r.PathValue("subject"), r.PathValue("party")
+		return None{}, a.try(func() error {
+			err := g.Eject(call, party)
+			if err == nil {
+				g.Audit("eject", audit.Actor(r.Context()), party, "done: from call "+call, nil)
+			}
+			return err
+		})
+	})
 }
 
 // action routes an operator's act on one thing, and records it if it was done.

@@ -14,8 +14,12 @@ import (
 	"trunkgate/pdt/numbering"
 )
 
-// reportTime is how long a pull waits for the position that follows the terminal's answer.
-const reportTime = 5 * time.Second
+const (
+	// reportTime is how long a pull waits for the position that follows the terminal's answer.
+	reportTime = 5 * time.Second
+	// receiptTime is how long a group's other terminals are waited for, once its message has arrived somewhere.
+	receiptTime = 2 * time.Second
+)
 
 // NewMessage is a text or a status to send.
 type NewMessage struct {
@@ -32,15 +36,24 @@ type Sent struct {
 	RadiosMissed bool   `json:"radios_missed"`
 	// Unconfirmed says that an MC system has taken it, but has not reported its delivery.
 	Unconfirmed bool `json:"unconfirmed"`
+	// Terminals is how many of a group's terminals were sent a copy, and Reached how many have confirmed it.
+	Terminals int `json:"terminals"`
+	Reached   int `json:"reached"`
+	// Members is how many users the group has, registered or not. It is 0 for a message to one party.
+	Members int `json:"members"`
 }
 
-// Location is a user's last position.
+// Location is a user's or a radio's last position.
 type Location struct {
 	MDN  string `json:"mdn"`
 	Name string `json:"name"`
 	// Fresh says that the position came in answer to this request. Why says why not.
 	Fresh bool   `json:"fresh"`
 	Why   string `json:"why,omitempty"`
+	// Waiting says that the terminal will be asked again when it returns.
+	Waiting bool `json:"waiting,omitempty"`
+	// Radio says that the number is not a user's, and that its core has given the position.
+	Radio bool `json:"radio,omitempty"`
 	gateway.Position
 }
 
@@ -74,18 +87,25 @@ func (a *API) terminalRoutes(mux *router) {
 		positions, err := onLoop(a, a.Gateway.Positions)
 		list := make([]Location, 0, len(positions))
 		for mdn, p := range positions {
-			user, _ := a.Gateway.Directory.User(mdn)
-			list = append(list, Location{MDN: mdn, Name: user.Name, Position: p})
+			user, isUser := a.Gateway.Directory.User(mdn)
+			list = append(list, Location{MDN: mdn, Name: user.Name, Radio: !isUser, Position: p})
 		}
-		slices.SortFunc(list, func(a, b Location) int { return b.Received.Compare(a.Received) })
+		slices.SortFunc(list, func(a, b Location) int {
+			return cmp.Or(b.Received.Compare(a.Received), cmp.Compare(a.MDN, b.MDN))
+		})
 		list, errNarrow := narrowed(r, list, func(l Location) []string { return []string{l.MDN, l.Name} })
 		return list, cmp.Or(err, errNarrow)
 	})
 	route(mux, "POST /v1/users/{mdn}/position", a.pull)
 	route(mux, "PUT /v1/users/{mdn}/reporting", func(r *http.Request, in gateway.Reporting) (None, error) {
+		mdn := r.PathValue("mdn")
 		cause, err := a.locate(r, &in)
-		return None{}, cmp.Or(err, failed("mdn", r.PathValue("mdn"), cause))
+		if err == nil && cause != gateway.Done && a.waits(mdn, "reporting") {
+			cause += sentOnReturn
+		}
+		return None{}, cmp.Or(err, failed("mdn", mdn, cause))
 	})
+	a.orderRoutes(mux)
 }
 
 // dispatcherFor returns the number under which an operator appears to a party.
@@ -110,25 +130,54 @@ func (a *API) send(r *http.Request, in NewMessage) (Sent, error) {
 	case m.IsStatus:
 		m.Status = *in.Status
 	}
+	receipts := make(chan gateway.Cause, len(a.Gateway.Directory.Members(m.To.Number)))
+	m.Receipt = func(_ gateway.Party, cause gateway.Cause) {
+		select {
+		case receipts <- cause:
+		default: // The group has grown meanwhile, and the loop must not wait.
+		}
+	}
 	d, err := await(r.Context(), a, func(done func(gateway.Delivery)) {
 		a.Gateway.Audit("send_message", audit.Actor(r.Context()), m.To.Number, "as "+m.From.Number, nil)
 		a.Gateway.Send(m, nil, done)
 	})
-	sent := Sent{m.From.Number, m.To.Number, d.RadiosMissed, d.Cause == gateway.CauseUnconfirmed}
+	sent := Sent{
+		From: m.From.Number, To: m.To.Number, RadiosMissed: d.RadiosMissed, Unconfirmed: d.Cause == gateway.CauseUnconfirmed,
+		Terminals: d.Copies, Reached: countReceipts(receipts, d.Copies), Members: cap(receipts),
+	}
 	if sent.Unconfirmed {
 		return sent, err
 	}
 	return sent, cmp.Or(err, failed("to", in.To, d.Cause))
 }
 
-func (a *API) locate(r *http.Request, reporting *gateway.Reporting) (gateway.Cause, error) {
-	user, ok := a.Gateway.Directory.User(r.PathValue("mdn"))
-	if !ok {
-		return "", gateway.NoSuchUser(r.PathValue("mdn"))
+// countReceipts returns how many of a group's terminals confirm their copies in time.
+func countReceipts(receipts <-chan gateway.Cause, copies int) (reached int) {
+	deadline := time.After(receiptTime)
+	for range copies {
+		select {
+		case cause := <-receipts:
+			if cause == gateway.Done {
+				reached++
+			}
+		case <-deadline:
+			return reached
+		}
 	}
+	return reached
+}
+
+// locate asks a user's terminal, or a radio that has given a position before.
+func (a *API) locate(r *http.Request, reporting *gateway.Reporting) (gateway.Cause, error) {
+	mdn := r.PathValue("mdn")
+	_, isUser := a.Gateway.Directory.User(mdn)
+	if _, err := a.lastPosition(mdn, ""); !isUser && err != nil {
+		return "", gateway.NoSuchUser(mdn)
+	}
+	party, _, _ := a.Gateway.Directory.Recipient(mdn)
 	return await(r.Context(), a, func(done func(gateway.Cause)) {
-		a.Gateway.Audit("locate", audit.Actor(r.Context()), user.MDN, "asked", nil)
-		a.Gateway.Locate(user.MDN, gateway.Party{Number: dispatcherFor(user.ISI)}, reporting, done)
+		a.Gateway.Audit("locate", audit.Actor(r.Context()), mdn, "asked", nil)
+		a.Gateway.Locate(mdn, gateway.Party{Number: dispatcherFor(party.Address)}, reporting, done)
 	})
 }
 
@@ -149,16 +198,20 @@ func (a *API) pull(r *http.Request, _ None) (Location, error) {
 }
 
 func (a *API) lastPosition(mdn, why string) (Location, error) {
-	user, _ := a.Gateway.Directory.User(mdn)
-	l := Location{MDN: mdn, Name: user.Name, Why: why}
+	user, isUser := a.Gateway.Directory.User(mdn)
+	l := Location{MDN: mdn, Name: user.Name, Why: why, Radio: !isUser, Waiting: why != "" && a.waits(mdn, "locate")}
 	err := a.try(func() error {
 		var known bool
-		if l.Position, known = a.Gateway.Position(mdn); known {
+		l.Position, known = a.Gateway.Position(mdn)
+		if known {
 			return nil
 		}
 		problem := "has reported no position"
 		if why != "" {
 			problem += ", and asking for one failed with cause " + why
+		}
+		if l.Waiting {
+			problem += sentOnReturn
 		}
 		return &gateway.Refusal{Field: "mdn", Value: mdn, Missing: true, Problem: problem}
 	})

@@ -1,5 +1,5 @@
 // Package position holds a satellite fix and its two wire forms in YJ/T 43.2:
-// a terminal's report (table 24) and the push to a core (annex E). They differ
+// a terminal's report (table 24) and the push to or from a core (annex E). They differ
 // only in their headers.
 package position
 
@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 )
 
 const (
@@ -18,6 +19,15 @@ const (
 	// reportHeader is the mark, the length without the mark, type 1 and three spare octets.
 	reportHeader = "\x5a\x5a\x00\x39\x01\x00\x00\x00"
 	noFix        = 0xFFFF
+)
+
+// The header of annex E, and the most that its spare field holds.
+const (
+	pushMark       = 0xAAAA
+	pushCommand    = 0xCCCC
+	pushVersion    = 0x2200
+	pushHeaderSize = 10
+	maxSpare       = 1023
 )
 
 // A Fix is what a terminal says of its position.
@@ -42,22 +52,49 @@ func DecodeReport(data []byte) (number string, f Fix, err error) {
 	if string(data[:5]) != reportHeader[:5] {
 		return "", f, errors.New("a location report has the wrong mark, length or type")
 	}
-	be, body := binary.BigEndian, data[len(reportHeader):]
+	number, f = decodeBody(data[len(reportHeader):], binary.BigEndian)
+	return number, f, nil
+}
+
+// DecodePush reads the first annex E record of a datagram, and returns what
+// follows it. order is that of the fields whose order the annex leaves open.
+func DecodePush(data []byte, order binary.ByteOrder) (number string, f Fix, rest []byte, err error) {
+	if len(data) < pushHeaderSize+bodySize {
+		return "", f, nil, fmt.Errorf("a position has %d octets, and needs %d", len(data), pushHeaderSize+bodySize)
+	}
+	if order.Uint16(data) != pushMark || order.Uint16(data[2:]) != pushCommand || order.Uint16(data[4:]) != pushVersion {
+		return "", f, nil, errors.New("a position has the wrong mark, command or version, or the other byte order")
+	}
+	size, body := order.Uint32(data[6:]), data[pushHeaderSize:]
+	if size < bodySize || size > bodySize+maxSpare || int(size) > len(body) {
+		return "", f, nil, fmt.Errorf("a position claims a body of %d octets, and %d follow", size, len(body))
+	}
+	number, f = decodeBody(body, order)
+	if len(number) < 3 || strings.Trim(number, "0123456789") != "" {
+		return "", Fix{}, nil, errors.New("a position's number is not 3 to 20 digits")
+	}
+	return number, f, body[size:], nil
+}
+
+func decodeBody(body []byte, order binary.ByteOrder) (number string, f Fix) {
+	be := binary.BigEndian
 	digits, _, _ := bytes.Cut(body[:numberSize], []byte{0})
 	b := body[numberSize:]
 	f = Fix{
-		Longitude: math.Float64frombits(be.Uint64(b)), Latitude: math.Float64frombits(be.Uint64(b[8:])),
-		Speed: be.Uint16(b[16:]), Heading: be.Uint16(b[18:]), Altitude: be.Uint16(b[20:]), Accuracy: be.Uint16(b[22:]),
-		Clock: [6]int{int(be.Uint16(b[24:])), int(b[26]), int(b[27]), int(b[28]), int(b[29]), int(b[30])},
+		Longitude: math.Float64frombits(order.Uint64(b)), Latitude: math.Float64frombits(order.Uint64(b[8:])),
+		Speed: be.Uint16(b[16:]), Heading: order.Uint16(b[18:]),
+		Altitude: be.Uint16(b[20:]), Accuracy: order.Uint16(b[22:]),
+		Clock: [6]int{int(order.Uint16(b[24:])), int(b[26]), int(b[27]), int(b[28]), int(b[29]), int(b[30])},
 	}
 	onEarth := math.Abs(f.Longitude) <= 180 && math.Abs(f.Latitude) <= 90 // false for NaN too
 	if !onEarth {
 		f.Longitude, f.Latitude = 0, 0
 	}
-	if f.Valid = onEarth && f.Accuracy != noFix; !f.Valid {
+	f.Valid = onEarth && f.Accuracy != noFix
+	if !f.Valid {
 		f.Accuracy = 0
 	}
-	return string(digits), f, nil
+	return string(digits), f
 }
 
 // EncodeReport writes table 24.
@@ -68,8 +105,7 @@ func EncodeReport(number string, f Fix) []byte {
 // EncodePush writes annex E, without its spare field. The annex fixes network
 // order for speed and altitude only; order is that of the other fields.
 func EncodePush(number string, f Fix, order binary.AppendByteOrder) []byte {
-	const mark, command, version = 0xAAAA, 0xCCCC, 0x2200
-	b := order.AppendUint16(order.AppendUint16(order.AppendUint16(nil, mark), command), version)
+	b := order.AppendUint16(order.AppendUint16(order.AppendUint16(nil, pushMark), pushCommand), pushVersion)
 	return f.appendBody(order.AppendUint32(b, bodySize), number, order)
 }
 
