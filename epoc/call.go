@@ -1,8 +1,8 @@
 package epoc
 
 import (
+	"bytes"
 	"cmp"
-	"net/netip"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -28,30 +28,34 @@ const (
 func (a *Adapter) newLeg(reg gateway.Registration) *leg {
 	return &leg{adapter: a, flow: flowOf(reg), storedLeg: storedLeg{
 		BehindNAT: reg.Contact.BehindNAT || a.config.AlwaysLatch,
+		Private:   privateAddress(reg.Contact),
 		Ours:      pocsdp.Description{ID: uint64(a.config.Loop.Random().Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime},
 	}}
 }
 
 func (l *leg) streamConfig() media.StreamConfig {
-	config := media.StreamConfig{Local: l.adapter.config.MediaLocal, Sources: []netip.Addr{l.flow.Remote.Addr()}, Events: l}
-	if trunk := l.adapter.trunkAt(l.flow.Remote); trunk != nil {
-		config.Sources, config.Announces = append(config.Sources, trunk.MediaSources...), true
+	return media.StreamConfig{
+		Local: l.adapter.config.MediaLocal, Sources: l.sources(l.Theirs), Events: l,
+		Announces: l.adapter.trunkAt(l.flow.Remote) != nil,
 	}
-	return config
 }
 
 // invited takes a terminal's INVITE, which starts a call (9.2.4.1) or joins one (9.2.4.4).
 func (a *Adapter) invited(in *sipstack.Incoming, reg gateway.Registration) {
 	ext := extensionOf(in.Request)
-	dialled := cmp.Or(in.Recipient.User, in.To().Address.User)
+	dialled := in.Recipient.User
 	group, known := a.gw.Directory.Group(dialled)
 	offer, err := pocsdp.Decode(in.Body())
 	callType, typed := ext.Int("CallType")
 	var admitted *gateway.Leg
 	var cause gateway.Cause
 	l := a.newLeg(reg)
+	codecs := codecsOf(offer)
+	if len(bytes.TrimSpace(in.Body())) == 0 { // our answer makes the offer (RFC 3261 13.2.1)
+		l.offering, codecs, err = true, media.Codecs(), nil
+	}
 	switch {
-	case cmp.Or(ext.Get("CallerMDN"), reg.MDN) != reg.MDN:
+	case cmp.Or(a.numberIn(ext.Get("CallerMDN")), reg.MDN) != reg.MDN:
 		cause = gateway.CauseNotPermitted
 	case typed && callType != groupCall:
 		cause = gateway.CauseUnsupported
@@ -63,7 +67,7 @@ func (a *Adapter) invited(in *sipstack.Incoming, reg gateway.Registration) {
 		l.Theirs = offer
 		admitted, cause = a.gw.Admit(gateway.Arrival{
 			Group: group, Caller: gateway.Party{Number: reg.MDN}, Traits: traitsOf(ext), WantsFloor: ext.Has("pttRequest"),
-			Terms: termsOf(offer), Codecs: codecsOf(offer), Session: l, Stream: l.streamConfig(),
+			Terms: termsOf(offer), Codecs: codecs, Session: l, Stream: l.streamConfig(),
 		})
 	}
 	if admitted == nil {
@@ -95,16 +99,17 @@ func (a *Adapter) Invite(out *gateway.Leg, reg gateway.Registration) error {
 	}
 	l.leg = out
 	l.Ours.Formats = formats
-	l.Ours.Floor = pocsdp.Floor{Queuing: true, Timestamp: true, HasPriority: true, Priority: int(l.highestLevel())}
-	ext := describeCall("pttCall", call).With("CallerMDN", call.Caller.Number).With("NAME", call.Caller.Name)
-	invite := sipstack.Outgoing{Flow: l.flow, URI: reg.Contact.URI, From: a.uri(call.Group.GDN), To: a.uri(reg.MDN)}
+	l.Ours.Floor, l.declarer = l.floorToOffer(), declarerOf(call)
+	invite := sipstack.Outgoing{
+		Flow: l.flow, URI: reg.Contact.URI, Route: reg.Contact.Path, From: a.uri(call.Group.GDN), To: a.uri(reg.MDN),
+	}
 	switch {
 	case call.Listening(): // 9.2.7
 		invite.From, l.Ours.Direction, l.Ours.Layout = a.uri(call.Caller.Number), pocsdp.RecvOnly, []pocsdp.Line{{Voice: true}}
 	case out.Relay != "": // the trunk is invited for the group, not for one of its users
 		invite.URI, invite.To = "sip:"+call.Group.GDN+"@"+l.flow.Remote.String(), a.uri(call.Group.GDN)
 	}
-	invite.Content = l.describe(carrying(ext))
+	invite.Content = l.describe(carrying(invitationTo(call)))
 	l.session = a.stack.Invite(invite, l)
 	return nil
 }
@@ -117,9 +122,24 @@ func (l *leg) Answer(granted bool) {
 	if l.leg.WantsFloor {
 		ext = describeCall("pttAccept", call).WithInt("SpeakTime", seconds(call.Floor.Timers.StopTalking))
 	}
-	l.answerOffer(l.Theirs)
-	l.Ours.Floor.Granted = granted && l.Theirs.Floor.Granted
+	if l.offering {
+		l.Ours.Formats, _ = formatsToOffer(l.leg) // admitting the leg has made sure of one
+		l.Ours.Floor = l.floorToOffer()
+	} else {
+		l.answerOffer(l.Theirs)
+		l.Ours.Floor.Granted = granted && l.Theirs.Floor.Granted
+	}
+	l.declarer = declarerOf(call)
 	l.session.Accept(l.describe(carrying(ext)))
+}
+
+func (l *leg) floorToOffer() pocsdp.Floor {
+	return pocsdp.Floor{Queuing: true, Timestamp: true, HasPriority: true, Priority: int(l.highestLevel())}
+}
+
+// invitationTo is table 20.
+func invitationTo(call *gateway.Call) pttext.Header {
+	return describeCall("pttCall", call).With("CallerMDN", call.Caller.Number).With("NAME", call.Caller.Name)
 }
 
 func describeCall(service string, call *gateway.Call) pttext.Header {

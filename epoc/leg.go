@@ -4,6 +4,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/loop"
 	"trunkgate/internal/sipstack"
 )
 
@@ -18,6 +19,9 @@ type leg struct {
 	offering  bool // our 2xx holds an offer, so the ACK holds the answer
 	released  bool
 	announced bool // a trunk has said Taken, and not yet Idle
+
+	declarer     string // whose emergency the terminal knows of
+	regradeTimer *loop.Timer
 }
 
 func (l *leg) Release(cause gateway.Cause) {
@@ -26,6 +30,7 @@ func (l *leg) Release(cause gateway.Cause) {
 		service = "pttCall"
 	}
 	l.released = true
+	l.regradeTimer.Stop()
 	l.session.Hangup(explain(service, cause))
 }
 
@@ -37,6 +42,7 @@ func (l *leg) giveUp(cause gateway.Cause) {
 func (l *leg) Answered(res *sip.Response) {
 	if l.takeAnswer(res.Body()) {
 		l.leg.Answered(termsOf(l.Theirs))
+		l.Regraded()
 	}
 }
 
@@ -44,9 +50,10 @@ func (l *leg) Confirmed(ack *sip.Request) {
 	if l.offering {
 		l.offering = false
 		l.takeAnswer(ack.Body())
-		return
+	} else {
+		l.leg.Stream().Start()
 	}
-	l.leg.Stream().Start()
+	l.Regraded()
 }
 
 func (l *leg) Request(in *sipstack.Incoming) {
@@ -55,6 +62,7 @@ func (l *leg) Request(in *sipstack.Incoming) {
 		l.bye(in)
 	case in.IsInvite(), in.Method == sip.UPDATE:
 		l.renegotiate(in)
+		l.takeEmergency(in.Request)
 	case in.Method == sip.INFO && l.leg.Relay != "":
 		l.info(in)
 	case in.Method == sip.OPTIONS:

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -49,23 +50,65 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 	if cause := g.vet(&a, r); cause != Done {
 		return nil, cause
 	}
-	c := g.calls[a.Group.GDN]
-	switch {
-	case c == nil && !a.Emergency && (len(g.calls) >= maxCalls || g.Congested()):
-		return nil, CauseCongestion
-	case c == nil:
-		if c = g.newCall(a.Group, a.Caller, a.Traits, a.Priority); !a.Emergency && g.config.Media.TranscoderCongested() && c.wouldConvert(a) {
-			g.callsShed.Inc()
-			return nil, CauseCongestion
+	if c := g.calls[a.Group.GDN]; c != nil && c.inTheWayOf(a) {
+		c.end(Ending{CauseNormal, SideGateway})
+	}
+	if c := g.calls[a.Group.GDN]; c != nil {
+		cause := c.obstacle(a)
+		switch {
+		case cause == Done:
+			return c.receive(a, r)
+		case cause == CauseBadMedia:
+			c.lackCodec(a.Codecs)
 		}
-	case c.Encrypted != a.Encrypted:
-		return nil, CauseCallType
-	case c.Established && len(c.usable(a.Codecs)) == 0:
-		c.lackCodec(a.Codecs)
-		return nil, CauseBadMedia
+		if !c.yieldsTo(a) {
+			return nil, cause
+		}
+	}
+	if !a.Emergency && (len(g.calls) >= maxCalls || g.Congested()) {
+		return nil, CauseCongestion
+	}
+	c := g.newCall(a.Group, a.Caller, a.Traits, a.Priority)
+	if !a.Emergency && g.config.Media.TranscoderCongested() && c.wouldConvert(a) {
+		g.callsShed.Inc()
+		return nil, CauseCongestion
 	}
 	return c.receive(a, r)
 }
+
+// obstacle returns why an arrival cannot simply join the call, or Done.
+func (c *call) obstacle(a Arrival) Cause {
+	// Until an ordinary call is established, its home may still choose another codec.
+	codecFixed := c.Established || c.Emergency || a.Emergency
+	ownBroadcast := c.Broadcast && c.Caller.key() == a.Caller.key()
+	// A home's call takes the place of one that it has not answered, and only joins an emergency.
+	homeMayJoin := c.isHome(a) && (!c.Established || c.Emergency)
+	switch {
+	case c.Encrypted != a.Encrypted:
+		return CauseCallType
+	case codecFixed && len(c.usable(a.Codecs)) == 0:
+		return CauseBadMedia
+	case a.Broadcast && !a.Emergency && !a.Feed && !ownBroadcast && !homeMayJoin:
+		return CauseCallType // its caller would believe that nobody else can talk
+	}
+	return Done
+}
+
+// yieldsTo reports whether the call ends for an arrival that cannot join it. It
+// does for any emergency, and for a broadcast that the home starts or that outranks it.
+func (c *call) yieldsTo(a Arrival) bool {
+	switch {
+	case a.Feed: // its video call goes on without this one
+		return false
+	case a.Emergency:
+		return true
+	case c.Emergency, !a.Broadcast:
+		return false
+	}
+	return c.isHome(a) || a.Priority >= floor.PreEmptive && a.Priority > c.Priority
+}
+
+func (c *call) isHome(a Arrival) bool { return a.Home != nil && a.Home == c.home }
 
 // Congested reports whether one more call would harm those that are running, and counts it if so.
 func (g *Gateway) Congested() bool {
@@ -98,6 +141,7 @@ func (c *call) receive(a Arrival, r *registration) (*Leg, Cause) {
 		c.g.log.Warn("cannot open media", "group", a.Group.GDN, "error", err)
 		return nil, CauseNoResources
 	}
+	c.expecting = true
 	return l, Done
 }
 
@@ -122,10 +166,10 @@ func (g *Gateway) vet(a *Arrival, r *registration) Cause {
 		}
 	}
 	switch user, _ := g.Directory.User(a.Caller.Number); {
-	case a.PreEmptive && user.Priority < floor.PreEmptive:
-		return CauseNoPreEmption
 	case a.Emergency:
 		a.Priority = floor.Emergency
+	case a.PreEmptive && user.Priority < floor.PreEmptive:
+		return CauseNoPreEmption
 	case a.PreEmptive, a.Peril:
 		a.Priority = min(max(user.Priority, floor.PreEmptive), floor.Emergency-1)
 	default: // so that no other system takes it for a pre-emptive call
@@ -137,11 +181,10 @@ func (g *Gateway) vet(a *Arrival, r *registration) Cause {
 // Proceed brings an admitted leg into its call, starting the call if need be.
 func (l *Leg) Proceed() {
 	c, g, a := l.call, l.call.g, l.arrival
-	fresh := g.calls[c.key()] == nil
+	c.expecting = false
+	fresh := g.calls[c.key()] != c
 	if fresh {
-		g.calls[c.key()] = c
-		g.callsStarted.Inc()
-		g.log.Info("call started", "call", c.ID, "group", c.Group.GDN, "caller", c.Caller.Number, "emergency", c.Emergency)
+		c.start()
 	}
 	earlier := c.trunk
 	if l.Follows {
@@ -150,15 +193,18 @@ func (l *Leg) Proceed() {
 		earlier = c.legAt(l.seat())
 		delete(c.Declined, l.seat())
 	}
-	if c.attach(l); c.Listening() {
+	c.attach(l)
+	if c.Listening() {
 		c.listen(l)
 		return
 	}
+	c.wake(a.Caller, a.Priority)
 	if a.Home != nil && !l.Follows {
 		c.adoptTrunk(l, earlier)
 		return
 	}
 	if earlier != nil { // our invitation crossed its own, or it has restarted
+		l.Declarer = cmp.Or(l.Declarer, earlier.Declarer)
 		earlier.replace()
 	}
 	if a.Emergency {
@@ -171,6 +217,23 @@ func (l *Leg) Proceed() {
 		l.enter(false)
 	case fresh:
 		c.begin(a.Codecs)
+	case a.Emergency: // the call that it found was still waiting for its home
+		c.gather(false)
+	}
+}
+
+// start makes the call its group's, in place of the one that has yielded to it, if any.
+func (c *call) start() {
+	g := c.g
+	if running := g.calls[c.key()]; running != nil {
+		running.superseded = true
+		running.end(Ending{CausePreEmpted, SideGateway})
+	}
+	g.calls[c.key()] = c
+	g.callsStarted.Inc()
+	g.log.Info("call started", "call", c.ID, "group", c.Group.GDN, "caller", c.Caller.Number, "emergency", c.Emergency)
+	if c.Emergency && !c.Listening() {
+		c.summonAfter(emergencySetupTime)
 	}
 }
 

@@ -46,11 +46,15 @@ type Call struct {
 	Established bool `json:"established"`
 	// HomeInvolved is set once the call means something beyond the home: it
 	// was started there, or somebody there has talked.
-	HomeInvolved bool            `json:"home_involved,omitempty"`
-	Declined     map[string]bool `json:"declined,omitempty"` // seats not to invite again
-	Floor        floor.State     `json:"floor"`
-	Legs         []LegState      `json:"-"`    // filled in by Gateway.Calls only
-	Lane         int             `json:"lane"` // of its media
+	HomeInvolved bool `json:"home_involved,omitempty"`
+	// Standing marks the call of a peer's chat group, which is on Standby while nobody talks.
+	Standing bool `json:"standing,omitempty"`
+	Standby  bool `json:"standby,omitempty"`
+
+	Declined map[string]bool `json:"declined,omitempty"` // seats not to invite again
+	Floor    floor.State     `json:"floor"`
+	Legs     []LegState      `json:"-"`    // filled in by Gateway.Calls only
+	Lane     int             `json:"lane"` // of its media
 }
 
 // Listening reports whether the call is ambient listening.
@@ -73,8 +77,13 @@ type call struct {
 	trunk   *Leg      // to the home
 	over    bool
 	rejoins int // failures in a row to bring the home in
+	// expecting is set while a leg is about to be attached. Its peer's old leg
+	// may end just then, and must not take the call with it.
+	expecting bool
+	// superseded is set when the call ends to make way for another of its group.
+	superseded bool
 
-	floorTimer, rejoinTimer *loop.Timer
+	floorTimer, rejoinTimer, summonTimer *loop.Timer
 }
 
 func (g *Gateway) newCall(group Group, caller Party, traits Traits, priority int) *call {
@@ -162,6 +171,9 @@ func (c *call) invite(r *registration) {
 	if c.over || !c.Established || c.g.stopping || c.Declined[r.seat()] || r.mayTalk(c.Group.GDN) != Done || r.legIn(c) != nil {
 		return
 	}
+	if c.Standby || c.reservedElsewhere(r) {
+		return
+	}
 	l := c.newLeg(LegInviting, r)
 	if l.Relay != "" {
 		l.Party = Party{} // it has yet to name a talker
@@ -194,13 +206,18 @@ func (c *call) end(ending Ending) {
 	c.over = true
 	c.floorTimer.Stop()
 	c.rejoinTimer.Stop()
+	c.summonTimer.Stop()
 	delete(c.g.calls, c.key())
+	maps.DeleteFunc(c.g.reserved, func(_ string, emergency *call) bool { return emergency == c })
 	c.changed()
 	c.bridge.SetTalker(nil, 0)
 	for _, l := range slices.Clone(c.legs) {
 		l.release(ending)
 	}
-	if c.g.RecordCall(&c.Call, c.left, ending); c.Listening() {
+	if !c.Standby {
+		c.g.RecordCall(&c.Call, c.left, ending)
+	}
+	if c.Listening() {
 		c.g.Audit(listeningAction, c.Caller.Number, c.Target.Number, "ended: "+string(ending.Cause), nil)
 	}
 	c.g.log.Info("call ended", "call", c.ID, "group", c.Group.GDN, "cause", ending.Cause, "side", ending.Side,
@@ -210,7 +227,7 @@ func (c *call) end(ending Ending) {
 // deserted reports whether nobody is left for whom to keep the call. One that
 // radios are using stays, so that terminals can still enter it.
 func (c *call) deserted() bool {
-	if c.HomeInvolved && c.trunk != nil {
+	if c.expecting || c.HomeInvolved && c.trunk != nil {
 		return false
 	}
 	return !slices.ContainsFunc(c.legs, func(l *Leg) bool { return l != c.trunk && l.Phase != LegInviting })

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"slices"
 
 	"trunkgate/internal/floor"
 )
@@ -9,10 +10,10 @@ import (
 // A Regrader is a Session whose peer is told when a call's emergency or peril begins or ends.
 type Regrader interface{ Regraded() }
 
-// raiseEmergency turns a running call into its user's emergency. Those who had
-// left are invited again.
+// raiseEmergency turns a running call into its user's emergency, even if it is
+// another's already. Those who had left are invited again.
 func (c *call) raiseEmergency(by Party) {
-	if c.Emergency {
+	if c.Emergency && c.Caller.key() == by.key() {
 		return
 	}
 	c.Opener = cmp.Or(c.Opener, c.Caller)
@@ -21,6 +22,15 @@ func (c *call) raiseEmergency(by Party) {
 	c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
 	c.regrade()
 	c.inviteMembers()
+	c.summonAfter(emergencySetupTime)
+}
+
+// emergencyBeyond is raiseEmergency on a core's or a home's word. In a call that
+// is one already, that may be our own news coming back.
+func (c *call) emergencyBeyond(by Party) {
+	if !c.Emergency {
+		c.raiseEmergency(by)
+	}
 }
 
 func (c *call) raisePeril(by Party) {
@@ -35,7 +45,7 @@ func (c *call) raisePeril(by Party) {
 func (c *call) regrade() {
 	c.bridge.SetUrgent(c.Emergency)
 	c.changed()
-	for _, l := range c.legs {
+	for _, l := range slices.Clone(c.legs) {
 		l.wantBearer()
 		if r, ok := l.session.(Regrader); ok && l.Phase == LegUp {
 			r.Regraded()
@@ -48,6 +58,9 @@ func (l *Leg) Declare(by Party, emergency bool) {
 	switch {
 	case l.gone:
 		return
+	case emergency && (l.Home != "" || l.Declarer == by.key()):
+		l.Declarer = by.key()
+		l.call.emergencyBeyond(by)
 	case emergency:
 		l.Declarer = by.key()
 		l.call.raiseEmergency(by)

@@ -36,7 +36,7 @@ func (c *call) newFollower(phase Phase, core GroupHome) *Leg {
 
 func (c *call) inviteFollower() {
 	core := c.g.followerOf(c.Group)
-	if core == nil || !core.Reachable() || c.over || !c.Established || c.g.stopping || c.follower() != nil {
+	if core == nil || !core.Reachable() || c.over || !c.Established || c.Standby || c.g.stopping || c.follower() != nil {
 		return
 	}
 	if l := c.newFollower(LegInviting, core); l.Address != 0 {
@@ -71,7 +71,7 @@ func (l *Leg) followerTaken(radio Party, priority int) {
 		c.act(c.Floor.Leave(l.ID, c.g.loop.Now()))
 	}
 	if l.Party, l.Asked = radio, 0; priority >= floor.Emergency {
-		c.raiseEmergency(radio)
+		c.emergencyBeyond(radio)
 	}
 	l.changed()
 	// The core keeps saying so while the radio talks, so it gets its turn when the floor is free.

@@ -60,7 +60,9 @@ type Gateway struct {
 	unsaved       map[string]*loop.Timer // stuns and kills that wait for the store
 	reviving      map[string]bool
 	positions     map[string]Position
-	calls         map[string]*call // by Call.key
+	calls         map[string]*call     // by Call.key
+	reserved      map[string]*call     // by MDN: the emergency for which a busy terminal was freed
+	restarts      map[string]time.Time // by name: when a core last seemed to have restarted
 	chores        chan chore
 	choresDone    chan struct{}
 	alarms        map[alarmKey]Alarm
@@ -98,6 +100,8 @@ func New(config Config) *Gateway {
 		reviving:      map[string]bool{},
 		positions:     map[string]Position{},
 		calls:         map[string]*call{},
+		reserved:      map[string]*call{},
+		restarts:      map[string]time.Time{},
 		chores:        make(chan chore, maxChores),
 		choresDone:    make(chan struct{}),
 		alarms:        map[alarmKey]Alarm{},

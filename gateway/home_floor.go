@@ -1,13 +1,23 @@
 package gateway
 
 import (
+	"cmp"
 	"time"
 
 	"trunkgate/internal/floor"
 )
 
+// A home that answers no request for the floor for this long has its leg set
+// up afresh. An emergency has the floor meanwhile, and gives its radios, which
+// may be hearing it, more time.
+const (
+	floorSilence          = 2 * time.Second
+	emergencyFloorSilence = 10 * time.Second
+)
+
 // byHome passes on a home's verdict. A follower's only says whether its radios hear us.
 func (l *Leg) byHome(refused uint32, event func(*floor.State, time.Time) []floor.Action) {
+	l.silentSince = time.Time{}
 	if !l.Follows {
 		l.onFloor(event)
 	} else if refused == l.Asked {
@@ -22,7 +32,24 @@ func (l *Leg) HomeGranted(address uint32) {
 
 // HomeDenied reports that the home refuses the floor, or does not answer.
 func (l *Leg) HomeDenied(address uint32, reason floor.Reason) {
+	if reason == floor.HomeFailed && !l.Follows {
+		l.homeSilent(address)
+		return
+	}
 	l.byHome(address, func(f *floor.State, now time.Time) []floor.Action { return f.HomeDenied(address, reason, now) })
+}
+
+func (l *Leg) homeSilent(address uint32) {
+	c, now := l.call, l.call.g.loop.Now()
+	l.silentSince = cmp.Or(l.silentSince, now)
+	switch silence := now.Sub(l.silentSince); {
+	case silence >= emergencyFloorSilence, silence >= floorSilence && !c.Emergency:
+		l.release(Ending{CauseNetwork, SideHome}) // the floor is then decided here, for this request too
+	case c.Emergency:
+		l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeSilent(address, now) })
+	default:
+		l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeDenied(address, floor.HomeFailed, now) })
+	}
 }
 
 // HomeQueued reports that the home has put the user in its own queue.
@@ -37,6 +64,7 @@ func (l *Leg) HomeRevoked(address uint32, reason floor.Reason) {
 
 // HomeIdle reports that the home says nobody is talking.
 func (l *Leg) HomeIdle() {
+	l.silentSince = time.Time{}
 	if l.Follows && !l.gone {
 		l.followerIdle()
 	} else {
@@ -46,13 +74,14 @@ func (l *Leg) HomeIdle() {
 
 // HomeTaken reports who the home says is talking.
 func (l *Leg) HomeTaken(who Party, priority int) {
+	l.silentSince = time.Time{}
 	if l.Follows && !l.gone {
 		l.followerTaken(who, priority)
 		return
 	}
 	l.onFloor(func(f *floor.State, now time.Time) []floor.Action {
 		if priority >= floor.Emergency {
-			l.call.raiseEmergency(who)
+			l.call.emergencyBeyond(who)
 		}
 		return f.HomeTaken(floor.Claim{Talker: who.on(l), Priority: priority}, now)
 	})

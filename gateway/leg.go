@@ -75,6 +75,9 @@ type Leg struct {
 	stream  *media.Stream
 	timer   *loop.Timer
 	gone    bool
+	urgent  bool // the call was an emergency when the leg began
+	// silentSince is when a home first left a request for the floor unanswered, until it speaks again.
+	silentSince time.Time
 	// arrived and asked are set while its INVITE, and its request for the floor, wait for an answer.
 	arrived, asked time.Time
 }
@@ -99,6 +102,10 @@ func (c *call) newLeg(phase Phase, r *registration) *Leg {
 }
 
 func (c *call) attach(l *Leg) {
+	l.urgent = c.Emergency
+	if c.Emergency && l.Home == "" && l.Declarer == "" && l.IsCaller() { // its first leg was lost
+		l.Declarer = c.Caller.key()
+	}
 	if c.legs = append(c.legs, l); l.reg != nil {
 		l.reg.legs = append(l.reg.legs, l)
 	}
@@ -153,27 +160,27 @@ func (l *Leg) Answered(terms Terms) {
 // Ended reports that the peer has left, refused or fallen silent.
 func (l *Leg) Ended(cause Cause) { l.depart(Ending{cause, l.side()}) }
 
-// Forgotten reports that a terminal no longer knows its leg. It is invited afresh.
-func (l *Leg) Forgotten() {
-	if l.Ended(CauseAbnormal); l.reg != nil && l.call.g.registrations[l.Number] == l.reg {
-		l.call.invite(l.reg)
-	}
-}
-
-// MayRelease reports whether the leg's user may end the call for everybody: its
-// caller may, and a user of pre-emptive priority above the call's.
+// MayRelease reports whether the leg's user may ask to end the call: its caller
+// may, one who has declared an emergency, and a user of pre-emptive priority above the call's.
 func (l *Leg) MayRelease() bool {
-	c := l.call
-	return l.IsCaller() || c.Listening() || l.rank(l.Party) >= floor.PreEmptive && l.rank(l.Party) > c.Priority
+	c, rank := l.call, l.rank(l.Party)
+	return l.IsCaller() || c.Listening() || l.Declarer != "" || rank >= floor.PreEmptive && rank > c.Priority
 }
 
-// ReleaseCall reports that the peer has ended the call for everybody.
+// ReleaseCall reports that the peer has ended the call for everybody. Only the
+// leg ends if that would cut off another's emergency, unless a home means to.
 func (l *Leg) ReleaseCall(cause Cause) {
-	if l.Follows {
+	c := l.call
+	othersInEmergency := slices.ContainsFunc(c.legs, func(other *Leg) bool {
+		return other != l && other != c.trunk && other.Declarer != ""
+	})
+	switch {
+	case l.gone:
+	case l.Follows, othersInEmergency && (l != c.trunk || cause.transient()):
 		l.Ended(cause)
-	} else if !l.gone {
+	default:
 		l.detach(Ending{cause, l.side()})
-		l.call.end(Ending{cause, l.side()})
+		c.end(Ending{cause, l.side()})
 	}
 }
 
@@ -234,19 +241,27 @@ func (l *Leg) depart(ending Ending) {
 		c.end(ending)
 	case l.Home != "" && !l.Follows:
 		c.trunkLost(ending)
-	case c.deserted(), c.Broadcast && l.IsCaller():
+	case c.deserted(), c.Broadcast && l.IsCaller() && !c.expecting:
 		c.end(ending)
 	default:
 		if l.Phase == LegInviting {
 			g.legsFailed.Inc()
 		}
-		if (ending.Side == SideTerminal || ending.Side == SidePeer) && !ending.Cause.transient() {
+		// "Temporarily unavailable" is no choice to stay out of an emergency.
+		passing := ending.Cause.transient() || c.Emergency && l.Phase == LegInviting && ending.Cause == CauseOffline
+		// Nor is the refusal of an invitation that did not say that it was one.
+		misinformed := c.Emergency && l.Phase == LegInviting && !l.urgent
+		if (ending.Side == SideTerminal || ending.Side == SidePeer) && !passing && !misinformed {
 			c.decline(l.seat())
 		}
 		g.log.Debug("leg ended", "call", c.ID, "mdn", l.Number, "cause", ending.Cause, "side", ending.Side)
 		c.act(c.Floor.Leave(l.ID, g.loop.Now()))
 	}
-	if l.reg != nil && l.Phase == LegUp && g.registrations[l.Number] == l.reg {
+	switch {
+	case l.reg == nil, g.registrations[l.Number] != l.reg, c.superseded:
+	case l.Phase == LegUp:
 		g.offerCalls(l.reg, c) // it may have been busy when those began
+	case l.Phase == LegInviting && ending.Cause == CauseBusy && c.Emergency && !c.over && !c.Listening():
+		c.makeRoom(l.reg)
 	}
 }

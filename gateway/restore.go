@@ -171,5 +171,9 @@ func (c *call) carryOn() {
 		c.inviteHome()
 		c.inviteFollower()
 		c.inviteGuests()
+		if c.Emergency {
+			c.regrade() // the news may not have left the other box
+			c.summonAfter(0)
+		}
 	}
 }

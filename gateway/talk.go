@@ -81,7 +81,7 @@ func (c *call) act(actions []floor.Action) {
 		}
 		switch {
 		case a.Kind == floor.Abandon:
-			c.end(Ending{CauseInactive, SideGateway})
+			c.idledOut()
 		case a.Kind == floor.Shut:
 			c.bridge.SetTalker(nil, 0)
 			c.Tally.Talk(c.g.loop.Now())

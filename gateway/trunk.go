@@ -39,7 +39,7 @@ func (c *call) inviteHomeOrGather() {
 
 func (c *call) inviteHome() {
 	c.rejoinTimer.Stop()
-	if c.home == nil || c.trunk != nil || !c.home.Reachable() || c.Encrypted && c.Group.Home != homePDT {
+	if c.over || c.home == nil || c.trunk != nil || !c.home.Reachable() || c.Encrypted && c.Group.Home != homePDT {
 		return
 	}
 	l := c.newLeg(LegInviting, nil)
@@ -78,9 +78,11 @@ func (l *Leg) HomeAnswered(codec media.Codec, granted bool) {
 	if l.gone {
 		return
 	}
-	if !c.Established && (!c.converts(codec, c.Codec) || slices.ContainsFunc(c.legs, func(caller *Leg) bool {
+	offered := slices.ContainsFunc(c.legs, func(caller *Leg) bool {
 		return caller.arrival != nil && slices.Contains(caller.arrival.Codecs, codec)
-	})) {
+	})
+	// An emergency keeps a codec that its caller has, even at the cost of its home.
+	if !c.Established && (offered || !c.converts(codec, c.Codec) && !c.Emergency) {
 		c.Codec = codec
 	}
 	if !l.UseCodec(codec) {
@@ -99,7 +101,7 @@ func (l *Leg) HomeAnswered(codec media.Codec, granted bool) {
 	c.useHome(l)
 	c.gather(granted)
 	if granted && !c.over { // gives it back if the caller has lost interest
-		c.act(c.Floor.HomeGranted(c.Caller.Address, now))
+		c.act(c.Floor.HomeGranted(l.Address, now))
 	}
 }
 
@@ -108,7 +110,7 @@ func (c *call) useHome(l *Leg) {
 	c.act(c.Floor.Join(l.ID))
 }
 
-// Stalled reports that the home has not reacted to our invitation. The
+// Stalled reports that the home has not answered our invitation in good time. The
 // terminals go ahead, and the home joins if it answers after all.
 func (l *Leg) Stalled() {
 	if c := l.call; !l.gone && !c.Established {
@@ -126,12 +128,16 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 	}
 	c.trunk, c.HomeInvolved = l, true
 	c.rejoinTimer.Stop()
-	if !c.Established {
-		if c.Codec = c.best(a.Codecs); !c.Emergency {
-			c.Caller, c.Traits, c.Priority, c.Floor.Only = a.Caller, a.Traits, a.Priority, ""
-		}
+	if c.Codec == "" || !c.Established && !c.Emergency {
+		c.Codec = c.best(a.Codecs)
+	}
+	if !c.Established && !c.Emergency {
+		c.Caller, c.Traits, c.Priority, c.Floor.Only = a.Caller, a.Traits, a.Priority, ""
 		if c.Broadcast {
 			c.Floor.Only = c.Caller.Number
+		}
+		if c.Emergency {
+			c.summonAfter(emergencySetupTime)
 		}
 	}
 	c.establish(c.Codec)
@@ -141,7 +147,7 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 		l.HomeTaken(a.Caller, a.Priority)
 	}
 	if a.Emergency {
-		c.raiseEmergency(a.Caller)
+		c.emergencyBeyond(a.Caller)
 	} else if a.Peril {
 		c.raisePeril(a.Caller)
 	}

@@ -1,7 +1,10 @@
 package pdt
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -39,7 +42,13 @@ type core struct {
 	backOff    time.Duration
 	probeTimer *loop.Timer // nil while a heartbeat is out
 	// waiting holds what to do for each open request if the link goes down.
-	waiting map[*sipstack.Pending]func(*sip.Response)
+	waiting map[*sipstack.Pending]waiter
+	asked   uint64 // how many requests have waited
+}
+
+type waiter struct {
+	serial uint64
+	done   func(*sip.Response)
 }
 
 func newCore(a *Adapter, settings CoreSettings) *core {
@@ -48,7 +57,7 @@ func newCore(a *Adapter, settings CoreSettings) *core {
 		flow:    sipstack.Flow{Transport: sipstack.UDP, Remote: settings.Address},
 		dialect: sipstack.Dialect{T1: settings.Profile.T1, Expand: psip.Expand, UDPOnly: true},
 		sources: append([]netip.Addr{settings.Address.Addr()}, settings.MediaSources...),
-		waiting: map[*sipstack.Pending]func(*sip.Response){},
+		waiting: map[*sipstack.Pending]waiter{},
 	}
 	if !settings.LongForm {
 		c.dialect.Compact, c.dialect.ShortIDs = psip.Compact, true
@@ -96,7 +105,9 @@ func (c *core) setLink(state linkState) {
 	c.config.Log.Info("core link", "core", c.Name(), "state", state)
 	c.config.Gateway.HomeChanged(c)
 	if state == linkDown {
-		for pending, done := range c.waiting {
+		byAge := func(a, b *sipstack.Pending) int { return cmp.Compare(c.waiting[a].serial, c.waiting[b].serial) }
+		for _, pending := range slices.SortedFunc(maps.Keys(c.waiting), byAge) {
+			done := c.waiting[pending].done
 			pending.Abandon()
 			delete(c.waiting, pending)
 			done(nil)
@@ -112,28 +123,8 @@ func (c *core) ask(out sipstack.Outgoing, done func(res *sip.Response)) {
 		delete(c.waiting, pending)
 		done(res)
 	})
-	c.waiting[pending] = done
-}
-
-// request handles what the core sends outside a dialog.
-func (c *core) request(in *sipstack.Incoming) {
-	if c.link == linkDown { // only an answer proves that the link works both ways
-		c.probeNow()
-	}
-	switch event := sipstack.Header(in.Request, "Event"); {
-	case in.IsInvite():
-		c.invited(in)
-	case event == c.profile.Events.Resynchronise:
-		c.resynchronise(in)
-	case in.Method == sip.OPTIONS:
-		in.RespondOnce(sip.StatusOK, sipstack.Content{})
-	case in.Method == sip.MESSAGE && event == "":
-		c.message(in)
-	case in.Method == sip.MESSAGE, in.Method == sip.PUBLISH, in.Method == sip.NOTIFY:
-		c.event(in, event)
-	default:
-		c.conclude(in, gateway.CauseUnsupported)
-	}
+	c.asked++
+	c.waiting[pending] = waiter{c.asked, done}
 }
 
 // probeNow brings the next heartbeat forward.

@@ -10,6 +10,11 @@ import (
 	"trunkgate/internal/resend"
 )
 
+// triesBeforeProbe is the try of a floor message at which the core is asked
+// whether it still knows the call. If it has restarted, the request is then
+// decided here before its user has been denied.
+const triesBeforeProbe = 3
+
 func (l *leg) Floor(a floor.Action) {
 	ops, call := l.core.profile.Operations, l.leg.Call()
 	switch a.Kind {
@@ -28,12 +33,20 @@ func (l *leg) Floor(a floor.Action) {
 
 func (l *leg) send(f profile.Floor) {
 	p, extension := l.core.profile, l.extension.EncodeFloor(f)
+	tries := 0
 	l.repeats.Start(l.core.config.Loop, &resend.Message{
 		Talker: f.Talker, Release: f.Operation == p.Operations.Release, Tries: 1 + p.FloorRepeats, Every: p.FloorRepeat,
-		Send: func() { l.leg.Stream().SendSignal(extension) },
+		Send: func() {
+			l.leg.Stream().SendSignal(extension)
+			tries++
+			if tries == triesBeforeProbe {
+				l.session.Probe(l.forgotten)
+			}
+		},
 		Unanswered: func() { // it may have been granted all the same
 			l.core.floorTimeouts.Inc()
 			l.core.probeNow()
+			l.session.Probe(l.forgotten)
 			l.Floor(floor.Action{Kind: floor.GiveUp, Claim: floor.Claim{Talker: floor.Talker{Address: f.Talker}}})
 			l.leg.HomeDenied(f.Talker, floor.HomeFailed)
 		},
@@ -85,6 +98,7 @@ func (l *leg) taken(talker uint32, priority int) {
 	// A repeat that still names a talker who has just let go is no news.
 	if !l.repeats.Releasing(talker) {
 		l.heardOf(talker)
+		l.emergency = l.emergency || priority >= floor.Emergency
 		l.leg.HomeTaken(l.core.config.Gateway.Directory.PartyAt(talker), priority)
 	}
 }

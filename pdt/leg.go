@@ -1,12 +1,15 @@
 package pdt
 
 import (
+	"bytes"
 	"cmp"
 	"strconv"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/annexc"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
@@ -18,7 +21,7 @@ import (
 )
 
 const (
-	// stallInT1 is how long a call waits for any reaction from its core: the
+	// stallInT1 is how long a call waits for its core's final answer: the
 	// INVITE and its first two repeats.
 	stallInT1 = 5
 	// defaultPriority is that of a call whose INVITE names none.
@@ -39,6 +42,9 @@ type leg struct {
 	offering    bool // our 2xx holds an offer, so the ACK holds the answer
 	stallTimer  *loop.Timer
 	repeats     resend.Set
+
+	emergency    bool // the core knows the call to be one
+	regradeTimer *loop.Timer
 }
 
 func (c *core) newLeg(destination uint32) *leg {
@@ -56,9 +62,7 @@ func (c *core) Invite(out *gateway.Leg) error {
 	if _, err := out.Offer(c.Codecs()); err != nil {
 		return err
 	}
-	if l.leg, l.payloadType = out, c.profile.PayloadType; out.Codec == media.PCMA {
-		l.payloadType = pcmaPayloadType
-	}
+	l.leg, l.payloadType, l.emergency = out, c.payloadTypeOf(out.Codec), call.Emergency
 	if err := out.Open(l, l.streamConfig()); err != nil {
 		return err
 	}
@@ -71,17 +75,47 @@ func (c *core) Invite(out *gateway.Leg) error {
 	l.stallTimer = c.config.Loop.After(stallInT1*c.profile.T1, func() {
 		if !l.session.Proceeding() {
 			c.probeNow()
-			out.Stalled()
 		}
+		out.Stalled()
 	})
 	return nil
 }
 
-// invited takes a call that the core starts.
-func (c *core) invited(in *sipstack.Incoming) {
+func (c *core) payloadTypeOf(codec media.Codec) uint8 {
+	const pcmuPayloadType = 0
+	switch codec {
+	case media.PCMA:
+		return pcmaPayloadType
+	case media.PCMU:
+		return pcmuPayloadType
+	default:
+		return c.profile.PayloadType
+	}
+}
+
+func hasBody(req *sip.Request) bool { return len(bytes.TrimSpace(req.Body())) > 0 }
+
+func priorityIn(req *sip.Request) int {
+	priority, err := strconv.Atoi(sipstack.Header(req, "Priority"))
+	switch {
+	case strings.EqualFold(sipstack.Header(req, "Priority"), "emergency"): // RFC 3261 20.26
+		return floor.Emergency
+	case err != nil || priority < 0 || priority > floor.Emergency:
+		return defaultPriority
+	}
+	return priority
+}
+
+// invited takes a call that the core starts. refusal is Done unless its text alone rules it out.
+func (c *core) invited(in *sipstack.Incoming, refusal gateway.Cause) {
 	offer, err := c.profile.SDP().Decode(in.Body())
 	arrival, cause := c.arrivalOf(in)
-	if cause == gateway.Done && err != nil {
+	cause = cmp.Or(refusal, cause)
+	arrival.Codecs = c.codecsIn(offer)
+	offering := !hasBody(in.Request)
+	if offering { // our answer makes the offer (RFC 3261 13.2.1)
+		arrival.Codecs = c.Codecs()
+	} else if cause == gateway.Done && err != nil {
 		c.config.Log.Warn("unusable offer", "core", c.Name(), "error", err)
 		cause = gateway.CauseBadMedia
 	}
@@ -91,7 +125,7 @@ func (c *core) invited(in *sipstack.Incoming) {
 		l.destination, l.private = arrival.Caller.Address, true
 	}
 	if cause == gateway.Done {
-		arrival.Codecs, arrival.Session, arrival.Stream = c.codecsIn(offer), l, l.streamConfig()
+		arrival.Session, arrival.Stream = l, l.streamConfig()
 		admitted, cause = c.config.Gateway.Admit(arrival)
 	}
 	if admitted == nil {
@@ -100,7 +134,10 @@ func (c *core) invited(in *sipstack.Incoming) {
 		return
 	}
 	l.leg, l.session, l.payloadType = admitted, in.Session(l), offer.PayloadType
-	l.aim(offer)
+	l.offering, l.emergency = offering, arrival.Emergency
+	if !offering {
+		l.aim(offer)
+	}
 	admitted.Proceed()
 }
 
@@ -123,35 +160,35 @@ func dialled(in *sipstack.Incoming) string {
 
 func (c *core) arrivalOf(in *sipstack.Incoming) (gateway.Arrival, gateway.Cause) {
 	directory := c.config.Gateway.Directory
-	priority, err := strconv.Atoi(sipstack.Header(in.Request, "Priority"))
-	if err != nil || priority < 0 || priority > floor.Emergency {
-		priority = defaultPriority
-	}
+	priority := priorityIn(in.Request)
 	info := c.profile.DecodeCallInfo(sipstack.Header(in.Request, "Call-Info"))
-	caller, hasCaller := addressIn(in.From().Address, "p")
+	caller, _ := addressIn(in.From().Address, "p")
 	a := gateway.Arrival{Caller: directory.PartyAt(caller), Home: c, Priority: priority, WantsFloor: info.Floor, Traits: gateway.Traits{
 		Emergency: priority == floor.Emergency, PreEmptive: priority >= floor.PreEmptive && priority < floor.Emergency,
 		Broadcast: info.Broadcast, Encrypted: info.Encrypted,
 	}}
 	target, isIndividual := addressIn(in.Recipient, "p")
-	gsi, isGroup := addressIn(in.Recipient, "g")
-	var known bool
-	switch a.Group, known = directory.GroupAt(gsi); {
-	case !hasCaller:
-		return a, gateway.CauseMalformed
-	case info.Listen && isIndividual:
-		a.Group, a.Target = gateway.Group{}, directory.PartyAt(target)
-	case info.Listen || !isGroup: // YJ/T 43.2 table 18 has no private call
-		return a, gateway.CauseUnsupported
-	case !known:
+	if info.Listen && isIndividual {
+		a.Target = directory.PartyAt(target)
+		return a, gateway.Done
+	}
+	gsi, _ := addressIn(in.Recipient, "g")
+	group, known := directory.GroupAt(gsi)
+	if !known {
 		return a, gateway.CauseUnknownGroup
 	}
+	a.Group = group
 	return a, gateway.Done
 }
 
 func (l *leg) Answer(granted bool) {
+	if l.offering {
+		l.payloadType = l.core.payloadTypeOf(l.leg.Codec)
+	}
 	l.session.Accept(l.describe(profile.CallInfo{Floor: granted}))
-	l.leg.Stream().Start()
+	if !l.offering {
+		l.leg.Stream().Start()
+	}
 }
 
 func (l *leg) Release(cause gateway.Cause) {
@@ -161,7 +198,14 @@ func (l *leg) Release(cause gateway.Cause) {
 
 func (l *leg) stopTimers() {
 	l.stallTimer.Stop()
+	l.regradeTimer.Stop()
 	l.repeats.Stop(resend.All)
+}
+
+// forgotten follows the core's 481: it has restarted, or its BYE was lost.
+func (l *leg) forgotten() {
+	l.stopTimers()
+	l.leg.Forgotten()
 }
 
 func (l *leg) giveUp(cause gateway.Cause) {
@@ -184,14 +228,16 @@ func (l *leg) Answered(res *sip.Response) {
 	l.leg.Stream().Start()
 	info := l.core.profile.DecodeCallInfo(sipstack.Header(res, "Call-Info"))
 	l.leg.HomeAnswered(codec, info.Floor && l.leg.WantsFloor)
+	l.Regraded()
 }
 
 func (l *leg) Confirmed(ack *sip.Request) {
-	if l.offering {
-		if l.offering = false; !l.retarget(ack.Body()) {
-			l.giveUp(gateway.CauseBadMedia)
-		}
+	offering := l.offering
+	l.offering = false
+	if offering && !l.retarget(ack.Body()) {
+		l.giveUp(gateway.CauseBadMedia)
 	}
+	l.Regraded()
 }
 
 func (l *leg) Request(in *sipstack.Incoming) {
@@ -200,17 +246,11 @@ func (l *leg) Request(in *sipstack.Incoming) {
 		in.Respond(sip.StatusOK, sipstack.Content{})
 		l.session.Forget()
 		l.stopTimers()
-		l.leg.ReleaseCall(l.core.causeIn(in.Request, gateway.CauseNormal))
-	case sip.INVITE:
-		if l.offering = len(in.Body()) == 0; !l.offering && !l.retarget(in.Body()) {
-			l.core.conclude(in, gateway.CauseBadMedia)
-			return
-		}
-		l.session.AcceptAgain(in, l.describe(profile.CallInfo{}))
-	case sip.OPTIONS:
-		in.RespondOnce(sip.StatusOK, sipstack.Content{})
+		l.released(l.core.causeIn(in.Request, gateway.CauseNormal))
+	case sip.INVITE, sip.UPDATE:
+		l.renegotiate(in)
 	default:
-		l.core.conclude(in, gateway.CauseUnsupported)
+		l.core.request(in)
 	}
 }
 
@@ -221,6 +261,8 @@ func (l *leg) Failed(f sipstack.Failure) {
 		l.leg.Ended(gateway.CauseCancelled)
 	case f.Refusal != nil && f.Refusal.StatusCode == sip.StatusRequestPending: // the core's own INVITE is on its way
 		l.leg.Ended(gateway.CauseConflict)
+	case f.Refusal != nil && annexc.FromStatus(f.Refusal.StatusCode) == gateway.CauseUnknownCalled:
+		l.leg.Ended(l.core.causeIn(f.Refusal, gateway.CauseUnknownGroup)) // the called party is a group
 	default:
 		l.leg.Ended(l.core.outcomeOf(f.Refusal))
 	}

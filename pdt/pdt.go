@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -19,6 +18,7 @@ import (
 	"trunkgate/internal/loop"
 	"trunkgate/internal/media"
 	"trunkgate/internal/profile"
+	"trunkgate/internal/ptrequest"
 	"trunkgate/internal/sipstack"
 	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
@@ -173,16 +173,4 @@ func individualURI(address uint32) string { return "p:" + strconv.FormatUint(uin
 
 func groupURI(address uint32) string { return "g:" + strconv.FormatUint(uint64(address), 10) }
 
-// addressIn reads p:ADDRESS or g:ADDRESS, whichever scheme is asked for. In a
-// long-form sip:ADDRESS@HOST the kind is left to the context.
-func addressIn(uri sip.Uri, scheme string) (uint32, bool) {
-	digits := uri.User
-	if uri.Scheme == scheme {
-		digits = uri.Raw()
-		if end := strings.IndexAny(digits, "@;"); end >= 0 {
-			digits = digits[:end]
-		}
-	}
-	address, err := strconv.ParseUint(digits, 10, 24)
-	return uint32(address), err == nil && address != 0
-}
+func addressIn(uri sip.Uri, scheme string) (uint32, bool) { return ptrequest.Address(uri, scheme) }

@@ -64,9 +64,9 @@ func (c *core) verdict(e gateway.Enrolment, res *sip.Response) gateway.Verdict {
 			Ticket:    strconv.Itoa(int(res.CSeq().SeqNo)) + " " + res.CallID().Value(),
 		}
 	case res.StatusCode == sip.StatusNotFound:
-		return gateway.Verdict{Cause: gateway.CauseUnknownUser}
+		return gateway.Verdict{Cause: c.causeIn(res, gateway.CauseUnknownUser)}
 	}
-	return gateway.Verdict{Cause: gateway.CauseAuthentication}
+	return gateway.Verdict{Cause: c.causeIn(res, gateway.CauseAuthentication)}
 }
 
 func (c *core) acceptance(e gateway.Enrolment, res *sip.Response) gateway.Verdict {

@@ -13,11 +13,12 @@ type storedLeg struct {
 	Destination uint32          `json:"destination"`
 	Private     bool            `json:"private,omitempty"`
 	PayloadType uint8           `json:"payload_type"`
+	Emergency   bool            `json:"emergency,omitempty"`
 	Refusal     []byte          `json:"refusal,omitempty"`
 }
 
 func (l *leg) State() json.RawMessage {
-	stored := storedLeg{l.session.Dialog, l.destination, l.private, l.payloadType, l.session.Refusal(l.core.explain(gateway.CauseNetwork))}
+	stored := storedLeg{l.session.Dialog, l.destination, l.private, l.payloadType, l.emergency, l.session.Refusal(l.core.explain(gateway.CauseNetwork))}
 	data, _ := json.Marshal(stored) // plain data cannot fail
 	return data
 }
@@ -35,6 +36,7 @@ func (c *core) Resume(in *gateway.Leg, state json.RawMessage) error {
 	}
 	l := c.newLeg(stored.Destination)
 	l.leg, l.private, l.payloadType, stored.Dialog.Flow = in, stored.Private, stored.PayloadType, c.flow
+	l.emergency = stored.Emergency
 	l.session = c.stack.Resume(stored.Dialog, l)
 	err := in.Open(l, l.streamConfig())
 	if err != nil {

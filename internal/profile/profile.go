@@ -36,6 +36,7 @@ type Profile struct {
 	EncryptedItem string `yaml:"encrypted_item"`
 	CauseItem     string `yaml:"cause_item"`
 	ListenItem    string `yaml:"listen_item"`
+	GroupItem     string `yaml:"group_item"`
 
 	TokenItem    string `yaml:"token_item"`
 	CycleItem    string `yaml:"cycle_item"`
@@ -66,6 +67,7 @@ type Events struct {
 	Authenticate  string `yaml:"authenticate"`
 	Locate        string `yaml:"locate"`
 	Resynchronise string `yaml:"resynchronise"`
+	Eject         string `yaml:"eject"`
 }
 
 // Operations holds the code of each floor operation.
@@ -86,9 +88,12 @@ func Default() Profile {
 		RegisterMark: "e=1", ChallengeItem: "i", AnswerItem: "d", ConfirmItem: "k", ArcItem: "u",
 		ChallengeOrder: []string{"rand", "seql", "ts_auth_code", "ms_auth_code"},
 		HeartbeatEvent: "hb", HeartbeatMisses: 3,
-		FloorItem: "f", BroadcastItem: "b", EncryptedItem: "e", CauseItem: "r", ListenItem: "a",
+		FloorItem: "f", BroadcastItem: "b", EncryptedItem: "e", CauseItem: "r", ListenItem: "a", GroupItem: "g",
 		TokenItem: "t", CycleItem: "c", DurationItem: "d", Charset: charset.GB2312,
-		Events:      Events{Stun: "st", Kill: "kl", Revive: "rv", GroupAdd: "ga", GroupRemove: "gd", Moved: "ds", Authenticate: "aa", Locate: "gg", Resynchronise: "rs"},
+		Events: Events{
+			Stun: "st", Kill: "kl", Revive: "rv", GroupAdd: "ga", GroupRemove: "gd",
+			Moved: "ds", Authenticate: "aa", Locate: "gg", Resynchronise: "rs", Eject: "ej",
+		},
 		PayloadType: 100, PacketTime: 60 * time.Millisecond,
 		FloorElement: 1, LCElement: 2,
 		Operations:  Operations{Request: 1, Grant: 2, Deny: 3, Release: 4, Taken: 5, Idle: 6, Revoke: 7},
@@ -139,5 +144,6 @@ func (p *Profile) words() [][2]string {
 		{"events.stun", p.Events.Stun}, {"events.kill", p.Events.Kill}, {"events.revive", p.Events.Revive},
 		{"events.group_add", p.Events.GroupAdd}, {"events.group_remove", p.Events.GroupRemove}, {"events.moved", p.Events.Moved},
 		{"events.authenticate", p.Events.Authenticate}, {"events.locate", p.Events.Locate}, {"events.resynchronise", p.Events.Resynchronise},
+		{"events.eject", p.Events.Eject}, {"group_item", p.GroupItem},
 	}
 }

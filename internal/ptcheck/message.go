@@ -1,6 +1,7 @@
 package ptcheck
 
 import (
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"trunkgate/internal/annexc"
 	"trunkgate/internal/charset"
 	"trunkgate/internal/profile"
+	"trunkgate/internal/ptrequest"
 	"trunkgate/internal/shortdata"
 	"trunkgate/internal/sipstack"
 	"trunkgate/pdt/psip"
@@ -18,18 +20,15 @@ import (
 
 const (
 	ignored    = "it is ignored"
-	newLayout  = "no key mends this; the layout in the profile's source must change"
-	infoItems  = "floor_item, broadcast_item, encrypted_item, listen_item, cause_item, confirm_item, arc_item, cycle_item or duration_item"
+	newLayout  = ptrequest.NoKey
+	infoItems  = "floor_item, broadcast_item, encrypted_item, listen_item, group_item, cause_item, confirm_item, arc_item, cycle_item or duration_item"
 	challenged = "challenge_item and challenge_order"
 )
 
-var (
-	servedMethods = []sip.RequestMethod{sip.INVITE, sip.ACK, sip.CANCEL, sip.BYE, sip.OPTIONS, sip.REGISTER, sip.MESSAGE, sip.PUBLISH, sip.NOTIFY}
-	readHeaders   = []string{
-		"call-id", "from", "to", "cseq", "via", "contact", "max-forwards", "content-length", "content-type", "user-agent",
-		"authorization", "www-authenticate", "call-info", "event", "expires", "priority",
-	}
-)
+var readHeaders = []string{
+	"call-id", "from", "to", "cseq", "via", "contact", "max-forwards", "content-length", "content-type", "user-agent",
+	"authorization", "www-authenticate", "call-info", "event", "expires", "priority",
+}
 
 func (c *Checker) checkMessage(data []byte) {
 	m, err := (&sipstack.Dialect{Expand: psip.Expand}).Decode(data)
@@ -53,33 +52,42 @@ func (c *Checker) checkMessage(data []byte) {
 	c.checkBody(m)
 }
 
+// checkRequest gives the daemon's own judgement. A user's REGISTER toward the
+// core is the one request that the gateway sends and does not serve.
 func (c *Checker) checkRequest(req *sip.Request) {
-	if !slices.Contains(servedMethods, req.Method) {
-		c.find("it is refused as unsupported", "the method %.20q", string(req.Method))
+	j := ptrequest.Judge(c.Profile, req)
+	if req.Method == sip.REGISTER && j.Procedure == ptrequest.Unknown && !c.fromCore(req) {
+		c.checkRegister(req)
+	} else if j.Fault != "" {
+		c.find(j.Remedy, "%s", j.Fault)
 	}
-	if req.IsInvite() || req.Method == sip.MESSAGE || req.Method == sip.REGISTER {
-		for _, uri := range []sip.Uri{req.Recipient, req.From().Address} {
-			digits, _, _ := strings.Cut(strings.TrimPrefix(uri.String(), uri.Scheme+":"), "@")
-			digits, _, _ = strings.Cut(digits, ";")
-			if _, err := strconv.ParseUint(digits, 10, 24); err != nil && uri.Scheme != "s" {
-				c.find(newLayout, "a %.10q URI in %s that is not a decimal address of 24 bits", uri.Scheme, req.Method)
-			}
-		}
+}
+
+// fromCore goes by the look of a request where the core's address is not known:
+// the gateway always writes To in full.
+func (c *Checker) fromCore(req *sip.Request) bool {
+	if c.Core.IsValid() {
+		return c.at.From == c.Core
 	}
-	if mark, _, _ := strings.Cut(c.Profile.RegisterMark, "="); req.Method == sip.REGISTER && !req.To().Params.Has(mark) {
+	return shortTo.Match(c.at.Data) || sipstack.Header(req, "User-Agent") != ""
+}
+
+var shortTo = regexp.MustCompile(`\nt:\s*[-+]`)
+
+func (c *Checker) checkRegister(req *sip.Request) {
+	if _, ok := ptrequest.Address(req.From().Address, "p"); !ok {
+		c.find(newLayout, "a %.10q URI in REGISTER that is not a decimal address of 24 bits", req.From().Address.Scheme)
+	}
+	if mark, _, _ := strings.Cut(c.Profile.RegisterMark, "="); !req.To().Params.Has(mark) {
 		c.find("register_mark", "a REGISTER whose To has the parameters %.40q, and not %q", req.To().Params.Keys(), mark)
 	}
 }
 
 func (c *Checker) checkHeader(name, value string) {
-	p, e := c.Profile, c.Profile.Events
+	p := c.Profile
 	switch lower := strings.ToLower(name); lower {
-	case "event":
-		if !slices.Contains([]string{p.HeartbeatEvent, e.Stun, e.Kill, e.Revive, e.GroupAdd, e.GroupRemove, e.Moved, e.Authenticate, e.Locate, e.Resynchronise}, value) {
-			c.find("heartbeat_event, or one of events", "the event %.20q", value)
-		}
 	case "call-info":
-		c.checkItems("Call-Info", value, infoItems, p.FloorItem, p.BroadcastItem, p.EncryptedItem, p.ListenItem, p.CauseItem, p.ConfirmItem, p.ArcItem, p.CycleItem, p.DurationItem)
+		c.checkItems("Call-Info", value, infoItems, p.FloorItem, p.BroadcastItem, p.EncryptedItem, p.ListenItem, p.GroupItem, p.CauseItem, p.ConfirmItem, p.ArcItem, p.CycleItem, p.DurationItem)
 		cause, given := p.DecodeCause(value)
 		if given && annexc.Reserved(cause) {
 			c.find("annex C reserves it; it is passed on as it is", "the cause %#x", cause)
@@ -92,7 +100,7 @@ func (c *Checker) checkHeader(name, value string) {
 			c.find(challenged, "%v", err)
 		}
 	case "priority":
-		if n, err := strconv.Atoi(value); err != nil || n < 0 || n > 15 {
+		if n, err := strconv.Atoi(value); (err != nil || n < 0 || n > 15) && !strings.EqualFold(value, "emergency") {
 			c.find("it counts as 8", "the priority %.20q", value)
 		}
 	default:
@@ -117,15 +125,12 @@ func (c *Checker) checkItems(header, value, remedy string, known ...string) {
 func (c *Checker) checkBody(m sip.Message) {
 	contentType, body := sipstack.Header(m, "Content-Type"), m.Body()
 	_, isRequest := m.(*sip.Request)
-	event := sipstack.Header(m, "Event")
+	event, _, _ := strings.Cut(sipstack.Header(m, "Event"), ";")
 	switch method := m.CSeq().MethodName; {
-	case len(body) == 0:
-	case method == sip.INVITE || method == sip.ACK:
+	case len(body) == 0 && (!isRequest || method != sip.MESSAGE || event != ""):
+	case method == sip.INVITE || method == sip.ACK || method == sip.UPDATE:
 		c.checkDescription(body)
-	case isRequest && (event == c.Profile.Events.GroupAdd || event == c.Profile.Events.GroupRemove):
-		if _, err := c.Profile.DecodeRegroupings(body); err != nil {
-			c.find(newLayout, "a regrouping whose body is not <dgna><G>ADDRESS</G><N>NAME</N></dgna>")
-		}
+	case isRequest && (event == c.Profile.Events.GroupAdd || event == c.Profile.Events.GroupRemove): // judged with the request
 	case isRequest && method == sip.MESSAGE && event == "":
 		sealed := c.Profile.DecodeCallInfo(sipstack.Header(m, "Call-Info")).Encrypted
 		cause := shortdata.Decode(&gateway.Message{}, contentType, body, sealed, func(name string, data []byte) (string, error) {

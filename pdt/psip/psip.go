@@ -59,7 +59,9 @@ func Compact(message []byte) []byte {
 	if first, rest, _ := strings.Cut(start, " "); first == version {
 		start, _, _ = strings.Cut(rest, " ")
 	} else {
-		start = methods.short(first) + " " + strings.TrimSuffix(rest, " "+version)
+		// The target of a request within a dialog is the peer's Contact, and goes back as it came.
+		uri := strings.TrimSuffix(rest, " "+version)
+		start = methods.short(first) + " " + convertParams(uri, uriParams, table.short)
 	}
 	for i, h := range headers {
 		if h.name == "Via" {

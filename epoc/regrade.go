@@ -1,0 +1,105 @@
+package epoc
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"trunkgate/gateway"
+	"trunkgate/internal/floor"
+	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/sipstack"
+)
+
+// YJ/T 43.2 has no message for a call that becomes an emergency, or ceases to
+// be one. So the invitation of table 20 is repeated within the dialog, with
+// the call's new attributes and the same media.
+
+// declarerOf returns who is in an emergency, or "" in any other call.
+func declarerOf(call *gateway.Call) string {
+	if !call.Emergency {
+		return ""
+	}
+	return call.Caller.Number
+}
+
+// Regraded tells the terminal by re-INVITE, if it does not know.
+func (l *leg) Regraded() {
+	call := l.leg.Call()
+	declarer := declarerOf(call)
+	l.regradeTimer.Stop()
+	if declarer == l.declarer || l.session.Over() {
+		return
+	}
+	if !l.session.MayReinvite() || l.offering {
+		l.regradeLater()
+		return
+	}
+	l.reopen()
+	l.session.Reinvite(l.describe(carrying(invitationTo(call))), func(res *sip.Response) { l.regraded(res, declarer) })
+}
+
+// takeEmergency lets a terminal call for help within its dialog, by the same
+// attributes as in a first INVITE. It counts even if the media were refused.
+func (l *leg) takeEmergency(req *sip.Request) {
+	ext := extensionOf(req)
+	// A refresh may only repeat what we have told the terminal.
+	repeated := l.declarer != "" && !ext.Has("pttRequest")
+	if !traitsOf(ext).Emergency || repeated || l.leg.Phase != gateway.LegUp || l.leg.Call().Listening() {
+		return
+	}
+	named := cmp.Or(l.adapter.numberIn(ext.Get("CallerMDN")), l.leg.Number)
+	if l.leg.Relay != "" && l.leg.SetSpeaker(named) != gateway.Done || named != l.leg.Number {
+		return
+	}
+	l.declarer = named
+	l.leg.Declare(l.leg.Party, true)
+	if ext.Has("pttRequest") {
+		l.leg.RequestFloor(floor.Emergency, 0)
+	}
+}
+
+func (l *leg) regradeLater() {
+	l.regradeTimer = l.adapter.config.Loop.After(sipstack.DefaultT1+l.glarePause(), l.Regraded)
+}
+
+// glarePause keeps two ends whose INVITEs crossed from crossing again (RFC 3261 14.1).
+func (l *leg) glarePause() time.Duration {
+	return time.Duration(l.adapter.config.Loop.Random().Int64N(int64(time.Second)))
+}
+
+// regraded takes the terminal's answer. One that refuses stays in the call as it was (RFC 3261 14.1).
+func (l *leg) regraded(res *sip.Response, declarer string) {
+	switch {
+	case res == nil, res.StatusCode == sip.StatusRequestTimeout:
+		l.Release(gateway.CauseNoAnswer)
+		l.leg.Forgotten()
+		return
+	case res.StatusCode == sip.StatusCallTransactionDoesNotExists:
+		l.session.Forget()
+		l.leg.Forgotten()
+		return
+	case res.StatusCode == sip.StatusRequestPending,
+		res.StatusCode == sip.StatusInternalServerError && sipstack.Header(res, "Retry-After") != "":
+		l.regradeLater()
+		return
+	case res.IsSuccess() && l.movesMedia(res.Body()):
+		l.takeAnswer(res.Body())
+	}
+	l.declarer = declarer
+	l.leg.Changed()
+	l.Regraded() // the call may have changed again meanwhile
+}
+
+// movesMedia reports whether an answer differs from what the terminal said
+// before. Following one that does not would only open the stream's latch.
+func (l *leg) movesMedia(body []byte) bool {
+	answer, err := pocsdp.Decode(body)
+	agreed := agreedFormats(l.Ours.Formats, answer.Formats)
+	if err != nil || len(agreed) == 0 {
+		return false
+	}
+	return answer.Voice != l.Theirs.Voice || answer.Control != l.Theirs.Control ||
+		answer.Direction != l.Theirs.Direction || agreed[0].Codec != l.leg.Codec
+}
