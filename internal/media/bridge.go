@@ -19,6 +19,8 @@ type Bridge struct {
 	class  class
 	worker *worker
 
+	hiddenPlace int // the control loop's: where its streams behind NAT have their ports
+
 	firstHeard, lastHeard atomic.Int64 // since the engine's epoch
 	urgent                atomic.Bool
 
@@ -85,14 +87,22 @@ func (b *Bridge) Heard() (first, last time.Time) {
 }
 
 func (b *Bridge) setTalker(s *Stream, source uint32, now time.Time) {
-	if old := b.talker; old != nil {
+	old := b.talker
+	if old != nil {
 		b.skipGaps(now)
 		b.endBurst()
 		old.stray = stray{quietUntil: now.Add(strayGrace)}
 		old.drained()
 	}
 	b.talker, b.source, b.order.synced = s, source, false
+	if old != nil && old.modeRequested {
+		old.tune()
+	}
 	if s != nil {
+		if s.modeRequested {
+			s.tune()
+		}
+		s.flowing = false
 		s.replayParked(now)
 	}
 }
@@ -124,7 +134,7 @@ func (b *Bridge) accept(p *packet, now time.Time) {
 	}
 	b.lastHeard.Store(heard)
 	b.talker.received.Add(1)
-	own.add(p)
+	own.add(p, uint32(time.Duration(heard)/tick))
 	for _, r := range b.rings {
 		b.convert(r)
 	}

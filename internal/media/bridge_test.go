@@ -288,8 +288,10 @@ func TestPortsAreSharedBetweenAddressesAndRestAfterUse(t *testing.T) {
 	a.Close()
 	resting := r.open("192.0.2.1:3", nil)
 	r.pass(restTime)
-	if got := fmt.Sprint(a.Port(), b.Port(), behindA.Port(), resting.Port(), r.open("192.0.2.1:4", nil).Port()); got != "20000 20000 20002 20004 20000" {
-		t.Fatalf("ports %s", got)
+	rested := r.open("192.0.2.1:4", nil)
+	distinct := map[uint16]bool{a.Port(): true, behindA.Port(): true, resting.Port(): true}
+	if b.Port() != a.Port() || rested.Port() != a.Port() || len(distinct) != 3 {
+		t.Fatalf("ports %s", fmt.Sprint(a.Port(), b.Port(), behindA.Port(), resting.Port(), rested.Port()))
 	}
 	for range 47 {
 		r.open("192.0.2.1:5", nil)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"trunkgate/internal/amr"
 	"trunkgate/internal/g711"
 )
 
@@ -56,6 +57,7 @@ type conversion struct {
 	following uint64 // the burst
 	job       Job    // what its jobs share; zero if the frames are copied
 	cursor    uint64 // into the talker's ring
+	joinsLive bool   // it is made for a listener that has heard the burst so far
 	next      uint32 // that frame's timestamp, if there is no gap
 
 	submitted, returned uint64
@@ -86,6 +88,9 @@ func (b *Bridge) convert(to *ring) {
 	}
 	if to.following != b.burst || to.cursor > from.head {
 		to.following, to.cursor, to.job = b.burst, from.oldest(), Job{}
+		if to.joinsLive {
+			to.cursor, to.next = from.head, from.clock
+		}
 		if first, _ := from.at(to.cursor); to.cursor < from.head {
 			to.next = first.timestamp
 		}
@@ -203,6 +208,10 @@ func (s *Stream) inTurn(send func()) {
 func (s *Stream) tune() {
 	b := s.bridge
 	codec, modes := s.codec, s.peer.Modes
+	// A talker's ring says which modes it may send, and its request is only about what it hears.
+	if s.modeRequested && b.talker != s {
+		modes = modes.UpTo(s.requestedMode)
+	}
 	if codec == "" {
 		codec = b.codec
 	}
@@ -210,7 +219,10 @@ func (s *Stream) tune() {
 	if s.gone || s.ring != nil && suits(s.ring) {
 		return
 	}
-	if s.parked = s.parked[:0]; b.talker == s {
+	if s.ring != nil && (s.ring.codec != codec || s.ring.opaque != b.opaque) {
+		s.parked = s.parked[:0]
+	}
+	if b.talker == s {
 		b.skipGaps(time.Now())
 		b.endBurst()
 	}
@@ -220,14 +232,30 @@ func (s *Stream) tune() {
 		i, b.rings = len(b.rings), append(b.rings, newRing(codec, modes, b.opaque))
 	}
 	s.ring = b.rings[i]
-	if s.ring.users++; b.inBurst {
+	s.ring.users++
+	if b.inBurst {
+		s.ring.joinsLive = s.open
 		b.convert(s.ring)
+		s.ring.joinsLive = false
 	}
 	if s.cursor, s.resumed = s.ring.head, s.open; s.ring.inBurst && !s.open {
 		s.cursor = s.ring.burstStart
 	}
 	for i := range s.held {
 		s.held[i].after = s.cursor
+	}
+}
+
+// requestMode follows the codec mode request in a peer's AMR payload (RFC 4867 4.3.1).
+func (s *Stream) requestMode(mode uint8, now time.Time) {
+	requested := mode != amr.NoRequest
+	switch {
+	case requested == s.modeRequested && (!requested || mode == s.requestedMode):
+	case requested && (mode >= s.ring.band.Modes || s.peer.Modes != 0 && s.peer.Modes&(1<<mode) == 0):
+		// One outside the mode-set must be ignored.
+	case s.newsBudget.Take(newsLimit, 1, now):
+		s.modeRequested, s.requestedMode = requested, mode
+		s.tune()
 	}
 }
 

@@ -17,7 +17,7 @@ type early struct {
 
 // keepEarly reports whether a datagram that cannot be judged yet was kept.
 func (s *Stream) keepEarly(d datagram, now time.Time) bool {
-	if s.peer.Voice.IsValid() || s.config.Relay != 0 || d.socket.side != controlSide ||
+	if s.configured() || s.config.Relay != 0 || d.socket.side != controlSide ||
 		len(d.data) < minControl || len(d.data) > maxDatagram || isReport(d.data) || len(s.early) == maxEarly {
 		return false
 	}
@@ -32,7 +32,7 @@ func (s *Stream) replayEarly(now time.Time) {
 		switch {
 		case now.Sub(e.at) > parkTime:
 			s.bridge.engine.late.Inc()
-		case s.admit(e.datagram):
+		case s.admit(e.datagram, now):
 			s.receiveControl(e.data, now)
 		default:
 			s.bridge.engine.wrongSource.Inc()

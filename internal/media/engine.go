@@ -68,6 +68,7 @@ type Engine struct {
 	bursts     atomic.Uint64 // names bridges, and bursts that are transcoded
 
 	received, sent, sendFailed, panics, notConverted         *counter.Counter
+	reportsSent, reportsReceived, latchesMoved, portsOffered *counter.Counter
 	forwardTimes                                             *counter.Histogram
 	wrongSource, noFloor, malformed, late, tooFast, heldLost *counter.Counter
 }
@@ -88,6 +89,11 @@ func newEngine(config Config) *Engine {
 		late:         count("media_dropped_late"),
 		tooFast:      count("media_dropped_rate"),
 		heldLost:     count("media_dropped_held"),
+
+		reportsSent:     count("media_reports_sent"),
+		reportsReceived: count("media_reports_received"),
+		latchesMoved:    count("media_latches_moved"),
+		portsOffered:    count("media_ports_offered"),
 	}
 	e.ports = newPorts(e, config.FirstPort, config.LastPort)
 	return e
@@ -114,7 +120,7 @@ func Start(config Config) (*Engine, error) {
 		}
 		w := newWorker(e, net)
 		e.workers = append(e.workers, w)
-		go w.run()
+		go w.run(config.Network == nil)
 	}
 	return e, nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"time"
 
+	"trunkgate/internal/amr"
 	"trunkgate/internal/rate"
 )
 
@@ -20,6 +21,9 @@ const (
 // controlLimit bounds the floor messages of one stream.
 var controlLimit = rate.Limit{Every: 10 * time.Millisecond, Burst: 200}
 
+// formatLimit bounds how often a stream's owner hears of other payload types.
+var formatLimit = rate.Limit{Every: 500 * time.Millisecond, Burst: 4}
+
 // inbound is the worker's state for what a stream receives.
 type inbound struct {
 	draining bool
@@ -27,8 +31,12 @@ type inbound struct {
 
 	stray         stray
 	controlBudget rate.Bucket
+	formatBudget  rate.Bucket
 	parked        []parked
 	early         []early
+
+	modeRequested bool
+	requestedMode uint8
 
 	// The latest floor message in the RTP stream: what came before it is stale.
 	signalled      bool
@@ -50,7 +58,8 @@ type parked struct {
 }
 
 func (s *Stream) receiveControl(data []byte, now time.Time) {
-	if len(data) >= minControl && s.allowControl(now) {
+	s.readReports(data, now)
+	if len(data) >= minControl && !isReport(data) && s.allowControl(now) {
 		s.trace(controlSide, data, false)
 		s.reportSignal(data)
 	}
@@ -84,13 +93,23 @@ func (s *Stream) receiveRTP(data []byte, now time.Time) {
 		kind, source = s.config.Inspect(parsed)
 	}
 	frames, count := s.ring.unpack(b.worker.unpacked[:0], parsed.Payload, s.peer.Aligned)
+	sound := kind == Voice && count > 0 && len(parsed.Payload) > 0 && s.expects(parsed.PayloadType)
+	p.signal = kind == Signal
+	if !s.place(&p, data, sound, now) {
+		b.engine.late.Inc()
+		return
+	}
+	if sound && s.ring.band != nil {
+		s.requestMode(amr.Request(parsed.Payload), now)
+	}
 	switch {
 	case kind == Signal:
 		s.receiveSignal(&p, data, now)
 		return
 	case kind == Voice && len(parsed.Payload) == 0: // a keep-alive
-	case kind == Corrupt || count == 0 || parsed.PayloadType != s.peer.PayloadType && parsed.PayloadType != s.peer.ReceiveType:
+	case !sound:
 		b.engine.malformed.Inc()
+		s.noticeFormat(parsed.PayloadType, now)
 	case b.talker != s || source != 0 && b.source != 0 && source != b.source:
 		p.payload = frames
 		s.receiveStray(&p, source, now)
@@ -105,9 +124,39 @@ func (s *Stream) receiveRTP(data []byte, now time.Time) {
 	}
 }
 
+// place reports whether a packet is news. One that is neither sound voice nor a floor
+// message counts only if it fits in, so that a damaged header cannot restart the numbering.
+func (s *Stream) place(p *packet, data []byte, sound bool, now time.Time) bool {
+	if !sound && !p.signal {
+		if s.continues(p.ssrc, p.sequence) {
+			s.flowing = false // its clock may be another format's
+			s.measure(p, data, now)
+			s.flowing = false
+		}
+		return true
+	}
+	place := s.measure(p, data, now)
+	if b := s.bridge; place == restarted {
+		s.signalled = s.signalled && p.ssrc != s.signalSSRC
+		if b.talker == s && p.ssrc == b.order.ssrc {
+			b.skipGaps(now)
+			b.order.synced = false
+		}
+	}
+	return place != duplicate
+}
+
+// noticeFormat tells the stream's owner of voice in another payload type than the one in use.
+func (s *Stream) noticeFormat(payloadType uint8, now time.Time) {
+	owner, can := s.config.Events.(FormatFollower)
+	if can && !s.expects(payloadType) && s.formatBudget.Take(formatLimit, 1, now) {
+		s.tell(func() { owner.OtherFormat(payloadType) })
+	}
+}
+
 func (s *Stream) stale(p *packet) bool {
-	ahead := int16(p.sequence - s.signalSequence)
-	return s.signalled && p.ssrc == s.signalSSRC && ahead <= 0 && ahead >= -lateWindow
+	step := int16(p.sequence - s.signalSequence)
+	return s.signalled && p.ssrc == s.signalSSRC && step <= 0 && step >= -lateWindow
 }
 
 // receiveSignal passes floor messages on in the order in which they were
@@ -124,7 +173,7 @@ func (s *Stream) receiveSignal(p *packet, data []byte, now time.Time) {
 	s.trace(voiceSide, data, false)
 	s.signalled, s.signalSSRC, s.signalSequence = true, p.ssrc, p.sequence
 	if b.talker == s && b.order.synced && p.ssrc == b.order.ssrc && int16(p.sequence-b.order.next) >= 0 {
-		p.signal, p.payload = true, data
+		p.payload = data
 		b.push(p, now)
 	} else {
 		s.reportSignal(data)

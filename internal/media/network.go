@@ -23,17 +23,19 @@ const (
 	videoClass class = 34 << 2 // AF41 (RFC 4594)
 )
 
-// side tells a pair's two ports apart.
+// side tells a pair's two ports apart, and the peer's three.
 type side int
 
 const (
 	voiceSide side = iota
 	controlSide
+	reportSide // the peer's RTCP, which our control port serves too
 )
 
 // A socket is one local port.
 type socket struct {
 	side    side
+	pair    *pair
 	streams map[netip.Addr]*Stream // by remote address; the worker's
 
 	fd       int           // in a batchNetwork

@@ -16,14 +16,15 @@ const (
 // outbound is the worker's state for what a stream sends. One SSRC, sequence
 // and clock last as long as the stream, whoever talks.
 type outbound struct {
-	started  bool // the peer is ready
-	guessing bool // stop waiting for it to show its ports
-	open     bool // voice is flowing, no longer held
+	started  bool    // the peer is ready
+	guessing [2]bool // stop waiting for it to show that port
+	open     bool    // voice is flowing, no longer held
 
 	cursor      uint64 // the next frame to send
 	resumed     bool   // frames were skipped, so the next packet is marked
 	sequence    uint16
 	clockOffset uint32
+	octets      uint32 // of payload, for reports
 	extension   []byte
 	held        []heldControl
 }
@@ -43,7 +44,7 @@ func (s *Stream) release() {
 			s.cursor, s.resumed = s.ring.head, true
 		}
 	}
-	if s.reachable(controlSide) {
+	if s.floorEnd() != nil {
 		held := s.held
 		s.held = nil
 		for _, h := range held {
@@ -60,26 +61,29 @@ func (s *Stream) release() {
 
 func (s *Stream) sendControl(data []byte) {
 	w := s.bridge.worker
-	if !s.reachable(controlSide) {
+	e := s.floorEnd()
+	switch {
+	case s.configured() && !s.peer.Control.IsValid(): // it takes no part in floor control
+	case e == nil:
 		if len(s.held) == maxHeldControl {
 			w.engine.heldLost.Inc()
 			s.held = slices.Delete(s.held, 0, 1)
 		}
 		s.held = append(s.held, heldControl{s.ring.head, data})
-	} else if to := s.ends[controlSide].target(); to.IsValid() {
+	case e.target().IsValid():
 		s.trace(controlSide, data, true)
 		buffer := w.buffer()
-		w.queue(s.pair.sockets[controlSide], to, buffer[:copy(buffer, data)])
+		w.queue(e.pair.sockets[controlSide], e.target(), buffer[:copy(buffer, data)])
 	}
 }
 
 func (s *Stream) sendSignal(extension []byte) {
-	if to := s.ends[voiceSide].target(); to.IsValid() {
+	if s.ends[voiceSide].target().IsValid() {
 		b := s.bridge
 		now := uint32(time.Since(b.engine.epoch) / tick)
 		data := s.header(now, false, extension)
 		s.trace(voiceSide, data, true)
-		b.worker.queue(s.pair.sockets[voiceSide], to, data)
+		s.queue(voiceSide, data)
 	}
 }
 
@@ -90,7 +94,7 @@ func (s *Stream) sendFrames(end uint64, all bool) {
 	if s.cursor >= end {
 		return
 	}
-	if s.peer.Deaf {
+	if s.peer.Deaf || !s.reachable(voiceSide) {
 		s.cursor, s.resumed = end, true
 		return
 	}
@@ -112,7 +116,8 @@ func (s *Stream) sendFrames(end uint64, all bool) {
 		}
 		s.cursor, s.resumed = s.cursor+uint64(n), false
 		s.sent.Add(1)
-		s.bridge.worker.queue(s.pair.sockets[voiceSide], s.ends[voiceSide].target(), data)
+		s.octets += uint32(len(data) - rtpHeaderSize - len(s.extension))
+		s.queue(voiceSide, data)
 	}
 }
 
@@ -134,5 +139,6 @@ func (s *Stream) header(timestamp uint32, marker bool, extension []byte) []byte 
 
 // queue sends a datagram that is in the worker's buffer to one of the peer's ends.
 func (s *Stream) queue(side side, data []byte) {
-	s.bridge.worker.queue(s.pair.sockets[side], s.ends[side].target(), data)
+	e := &s.ends[side]
+	s.bridge.worker.queue(e.pair.sockets[side], e.target(), data)
 }

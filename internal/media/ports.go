@@ -1,9 +1,11 @@
 package media
 
 import (
+	cryptorand "crypto/rand"
 	"errors"
 	"fmt"
 	"math/bits"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"syscall"
@@ -13,8 +15,8 @@ import (
 )
 
 const (
-	// restTime keeps a port from the same remote address after a stream ends,
-	// so that its stray packets cannot latch the next stream.
+	// restTime keeps a port from the same remote address after a stream ends, until
+	// its last packets have come. Behind NAT it is shunned for much longer (memory.go).
 	restTime = 2 * time.Second
 	// idleTime keeps an unused pair open for the next call, which spares that a dozen system calls.
 	idleTime = 2 * time.Second
@@ -38,7 +40,7 @@ type pair struct {
 
 type pairKey struct {
 	local netip.Addr
-	index int
+	index int // its place in the order of lending
 }
 
 // ports lends pairs.
@@ -48,44 +50,93 @@ type ports struct {
 	pairs  int
 	open   map[pairKey]*pair
 	lent   map[netip.Addr]*indexSet // by remote address
+
+	// Pairs are lent in a secret order, so that one port says nothing of the next.
+	// order gives a place's offset in the range, and places is its inverse.
+	order, places []uint16
+
+	shunned  memory[netip.Addr, *indexSet]
+	handsets memory[use, []handset]
+	owners   memory[netip.AddrPort, string]
 }
 
 func newPorts(e *Engine, first, last uint16) ports {
 	first += first % 2
-	return ports{engine: e, first: first, pairs: (int(last) - int(first) + 1) / 2, open: map[pairKey]*pair{}, lent: map[netip.Addr]*indexSet{}}
+	p := ports{
+		engine: e, first: first, pairs: max((int(last)-int(first)+1)/2, 0),
+		open: map[pairKey]*pair{}, lent: map[netip.Addr]*indexSet{},
+	}
+	p.shunned.span, p.handsets.span, p.owners.span = shunTime, barTime, barTime
+	var seed [32]byte
+	_, _ = cryptorand.Read(seed[:]) // it cannot fail
+	p.order, p.places = make([]uint16, p.pairs), make([]uint16, p.pairs)
+	for place, offset := range rand.New(rand.NewChaCha8(seed)).Perm(p.pairs) {
+		p.order[place], p.places[offset] = uint16(offset), uint16(place)
+	}
+	return p
 }
 
-func (p *ports) number(pr *pair) uint16 { return p.first + uint16(2*pr.key.index) }
+func (p *ports) number(pr *pair) uint16 { return p.first + 2*p.order[pr.key.index] }
 
-// take lends the lowest pair that none of the remote addresses is using, so
-// that listeners gather on few sockets and their packets leave in batches.
-func (p *ports) take(b *Bridge, local netip.Addr, remotes []netip.Addr) (*pair, error) {
-	sets := make([]*indexSet, len(remotes))
-	for i, remote := range remotes {
-		sets[i] = p.lent[remote]
+// anywhere returns a place at random.
+func (p *ports) anywhere() int { return p.engine.loop.Random().IntN(max(p.pairs, 1)) }
+
+// firstPlace returns where the search for a stream's pair begins. Streams gather on the first
+// few, so that their packets leave in batches. Those behind NAT gather at a random place for
+// each call, unless half the range is open: then scattering could leave none for video.
+func (b *Bridge) firstPlace(hidden bool) int {
+	p := &b.engine.ports
+	if !hidden || len(p.open) >= p.pairs/2 {
+		return 0
 	}
-next:
-	for index := 0; index < p.pairs; index++ {
-		for _, set := range sets {
-			if free := set.nextFree(index); free > index {
-				index = free - 1
-				continue next
+	if b.hiddenPlace == 0 {
+		b.hiddenPlace = p.anywhere()
+	}
+	return b.hiddenPlace
+}
+
+// take lends the first pair, from a place on, that none of the remote
+// addresses is using. It takes one that they shun only if it must.
+func (p *ports) take(b *Bridge, local netip.Addr, remotes []netip.Addr, from int) (*pair, error) {
+	p.shunned.age(p.engine.loop.Now())
+	sets := make([]*indexSet, 0, 8)
+	for _, remote := range remotes {
+		sets = append(sets, p.lent[remote])
+	}
+	for _, remote := range remotes {
+		sets = append(sets, p.shunned.young[remote], p.shunned.old[remote])
+	}
+	for _, avoided := range [][]*indexSet{sets, sets[:len(remotes)]} {
+		for _, span := range [][2]int{{from, p.pairs}, {0, from}} {
+			for index := freeInAll(avoided, span[0]); index < span[1]; index = freeInAll(avoided, index+1) {
+				pr, err := p.takeAt(b, pairKey{local, index}, remotes)
+				if !errors.Is(err, syscall.EADDRINUSE) {
+					return pr, err
+				}
 			}
-		}
-		pr, err := p.takeAt(b, pairKey{local, index}, remotes)
-		if !errors.Is(err, syscall.EADDRINUSE) {
-			return pr, err
 		}
 	}
 	return nil, ErrNoPort
 }
 
+// freeInAll returns the least index from i on that is in none of the sets.
+func freeInAll(sets []*indexSet, i int) int {
+	for before := -1; before != i; {
+		before = i
+		for _, set := range sets {
+			i = set.nextFree(i)
+		}
+	}
+	return i
+}
+
 // retake lends the pair that a stream had on another box.
 func (p *ports) retake(b *Bridge, local netip.Addr, port uint16, remotes []netip.Addr) (*pair, error) {
-	index := (int(port) - int(p.first)) / 2
-	if port < p.first || index >= p.pairs {
+	offset := (int(port) - int(p.first)) / 2
+	if port < p.first || offset >= p.pairs {
 		return nil, fmt.Errorf("media port %d is outside this box's range", port)
 	}
+	index := int(p.places[offset])
 	if slices.ContainsFunc(remotes, func(remote netip.Addr) bool { return p.lent[remote].has(index) }) {
 		return nil, ErrNoPort
 	}
@@ -123,7 +174,7 @@ func (p *ports) listen(w *worker, pr *pair) error {
 			p.shut(w, pr)
 			return fmt.Errorf("media port %s: %w", address, err)
 		}
-		s.side, s.streams = side(i), map[netip.Addr]*Stream{}
+		s.side, s.pair, s.streams = side(i), pr, map[netip.Addr]*Stream{}
 		pr.sockets[i] = s
 		w.do(func() { w.net.watch(s) })
 	}
@@ -179,8 +230,10 @@ func (s *indexSet) add(i int) {
 	for i/64 >= len(s.bits) {
 		s.bits = append(s.bits, 0)
 	}
-	s.bits[i/64] |= 1 << (i % 64)
-	s.size++
+	if !s.has(i) {
+		s.bits[i/64] |= 1 << (i % 64)
+		s.size++
+	}
 }
 
 func (s *indexSet) remove(i int) (left int) {

@@ -42,15 +42,15 @@ type reorder struct {
 
 func (b *Bridge) push(p *packet, now time.Time) {
 	o := &b.order
-	ahead := int16(p.sequence - o.next)
-	if !o.synced || p.ssrc != o.ssrc || ahead >= reorderDepth || ahead < -lateWindow {
+	step := int16(p.sequence - o.next)
+	if !o.synced || p.ssrc != o.ssrc || step >= reorderDepth || step < -lateWindow {
 		b.skipGaps(now)
-		o.synced, o.ssrc, o.next, ahead = true, p.ssrc, p.sequence, 0
+		o.synced, o.ssrc, o.next, step = true, p.ssrc, p.sequence, 0
 	}
 	switch slot := &o.slots[p.sequence%reorderDepth]; {
-	case ahead < 0 || o.held > 0 && slot.full:
+	case step < 0 || o.held > 0 && slot.full:
 		b.engine.late.Inc()
-	case ahead > 0:
+	case step > 0:
 		slot.full = true
 		slot.keep(p)
 		if o.held++; o.held == 1 {

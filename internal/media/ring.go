@@ -13,8 +13,10 @@ const (
 	HoldTime = 2 * time.Second
 	// maxPacketTime bounds the voice in one packet, coming or going.
 	maxPacketTime = 240 * time.Millisecond
-	// maxSkip bounds a jump in a talker's clock that is passed on as a pause.
-	maxSkip = int32(10 * time.Second / tick)
+	// clockSlack is how far a talker's clock may step beyond the time that has passed. A longer step is a jump.
+	clockSlack = int32(time.Second / tick)
+	// leastPause is how far behind the ring's clock must be to catch up when the talker's has jumped.
+	leastPause = int32(200 * time.Millisecond / tick)
 	// cipherOverhead is the room for what encryption adds to a payload.
 	cipherOverhead = 64
 )
@@ -46,6 +48,7 @@ type ring struct {
 	burstStart uint64
 	expected   uint32 // the talker's next timestamp, if nothing is lost
 	clock      uint32 // ours for that frame
+	addedAt    uint32 // when the latest packet came
 	marking    bool   // that frame follows a pause
 
 	conversion
@@ -94,13 +97,18 @@ func (r *ring) begin(burst uint64, at uint32) {
 	}
 }
 
-// add stores a packet of the burst that has begun.
-func (r *ring) add(p *packet) {
-	skip := int32(p.timestamp-r.expected) / int32(r.scale)
-	if r.head > r.burstStart && skip > 0 && skip <= maxSkip {
+// add stores a packet of the burst that has begun, which came at that time. A pause or
+// a loss in the talker's clock is passed on. Where it jumps, the ring keeps to real time.
+func (r *ring) add(p *packet, at uint32) {
+	switch skip := int32(p.timestamp-r.expected) / int32(r.scale); {
+	case r.head == r.burstStart || skip == 0:
+	case skip > 0 && skip <= int32(at-r.addedAt)+clockSlack:
 		r.clock += uint32(skip)
 		r.marking = p.marker
+	case int32(at-r.clock) > leastPause:
+		r.clock, r.marking = at, true
 	}
+	r.addedAt = at
 	before := r.clock
 	r.put(p.payload)
 	r.expected = p.timestamp + (r.clock-before)*r.scale

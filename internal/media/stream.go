@@ -1,7 +1,7 @@
 package media
 
 import (
-	"math/rand/v2"
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -43,6 +43,12 @@ type Events interface {
 	Unexpected(source uint32)
 }
 
+// A FormatFollower is Events whose peer may send in any of several formats.
+type FormatFollower interface {
+	// OtherFormat says that the peer is sending another payload type than Configure named.
+	OtherFormat(payloadType uint8)
+}
+
 // StreamConfig is what is known of a stream before any answer.
 type StreamConfig struct {
 	Local netip.Addr
@@ -55,6 +61,8 @@ type StreamConfig struct {
 	// Announces marks a trunk, whose voice may come before its floor does. That
 	// voice is parked for a moment instead of being dropped.
 	Announces bool
+	// Hidden marks a peer that is known to be behind NAT. Its call gets ports of its own, at random.
+	Hidden bool
 	// Feed marks a stream without ports. It gets its voice from a Tap, and hears nothing.
 	Feed bool
 	// Leg names the stream in traces.
@@ -90,6 +98,8 @@ type Peer struct {
 	ClockRate int `json:"clock_rate,omitempty"`
 }
 
+func (p Peer) ends() [3]netip.AddrPort { return [...]netip.AddrPort{p.Voice, p.Control, p.Reports} }
+
 // heldAt returns a peer that is on hold, with the addresses that it had before.
 func (p Peer) heldAt(before Peer) Peer {
 	p.Deaf = true
@@ -107,6 +117,10 @@ type State struct {
 	Port    uint16            `json:"port"`
 	Peer    Peer              `json:"peer"`
 	Latched [2]netip.AddrPort `json:"latched"` // voice and control
+	// ReportsFrom is the latched source of RTCP, if that is not the control's.
+	ReportsFrom netip.AddrPort `json:"reports_from,omitzero"`
+	// SSRCs are those that the latched sources use, by which they are known at a new port.
+	SSRCs [2]uint32 `json:"ssrcs,omitzero"`
 }
 
 // A Stream is the media of one leg. A busy worker finds none of it in the cache,
@@ -114,7 +128,6 @@ type State struct {
 type Stream struct {
 	config StreamConfig
 	bridge *Bridge
-	pair   *pair
 	ssrc   uint32
 
 	received, sent atomic.Uint64 // packets of media
@@ -122,20 +135,27 @@ type Stream struct {
 	// The worker's.
 	ring *ring
 	outbound
-	peer Peer
-	ends [2]end
+	peer    Peer
+	pair    *pair // the one that the peer was last told of
+	offered *pair // and one that it is being told of, or nil
+	latching
+	reception
 	inbound
-	codec    Codec // empty for the bridge's
-	gone     bool
-	reported [2]netip.AddrPort // the latches as the control loop knows them
+	codec Codec // empty for the bridge's
+	gone  bool
+	reporting
 	relaying
 
 	// The control loop's.
-	state      State
-	closed     bool
-	latchTimer *loop.Timer
-	drainTimer *loop.Timer
-	afterDrain func()
+	state   State
+	closed  bool
+	guessed bool
+	leasing
+	askTimer    *loop.Timer
+	reportTimer *loop.Timer
+	latchTimer  *loop.Timer
+	drainTimer  *loop.Timer
+	afterDrain  func()
 }
 
 // Open adds a stream to the bridge. It sends nothing before Start.
@@ -148,55 +168,62 @@ func (b *Bridge) Resume(config StreamConfig, state State) (*Stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.state = state
+	s.state, s.ready, s.guessed = state, true, true
 	b.worker.do(func() {
-		s.peer, s.reported = state.Peer, state.Latched
-		s.ends = [2]end{{signalled: state.Peer.Voice, latched: state.Latched[voiceSide]}, {signalled: state.Peer.Control, latched: state.Latched[controlSide]}}
+		s.peer = state.Peer
+		latched := [...]netip.AddrPort{state.Latched[voiceSide], state.Latched[controlSide], state.ReportsFrom}
+		ssrcs := [...]uint32{state.SSRCs[voiceSide], state.SSRCs[controlSide], 0}
+		for side, signalled := range state.Peer.ends() {
+			e := &s.ends[side]
+			e.signalled, e.latched, e.ssrc = signalled, latched[side], ssrcs[side]
+			e.rank = max(plausible, s.signalledRank(e))
+		}
+		s.reported = latchNews{latched: latched, ssrcs: state.SSRCs}
+		s.reportsOnFloorPort = s.peer.Control.IsValid() && s.peer.Control == s.peer.Reports
 		s.tune()
-		s.started, s.guessing = true, true
-		s.release()
+		s.started = true
 	})
+	s.noteOwner()
+	s.guess()
+	s.startReports()
 	return s, nil
 }
 
 func (b *Bridge) open(config StreamConfig, port uint16) (*Stream, error) {
 	e := b.engine
-	var sources []netip.Addr
-	for _, source := range config.Sources {
-		if !slices.Contains(sources, source) {
-			sources = append(sources, source)
-		}
-	}
-	config.Sources = sources
-	s := &Stream{config: config, bridge: b, ssrc: rand.Uint32()}
+	config.Sources = distinct(config.Sources)
+	var pr *pair
 	var err error
 	switch {
 	case config.Feed:
 	case port == 0:
-		s.pair, err = e.ports.take(b, config.Local, config.Sources)
+		pr, err = e.ports.take(b, config.Local, config.Sources, b.firstPlace(config.Hidden))
 	default:
-		s.pair, err = e.ports.retake(b, config.Local, port, config.Sources)
+		pr, err = e.ports.retake(b, config.Local, port, config.Sources)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if b.worker.streams.Add(1); s.pair != nil {
-		s.state.Port = e.ports.number(s.pair)
+	random := e.loop.Random()
+	s := &Stream{config: config, bridge: b, ssrc: random.Uint32(), pair: pr}
+	s.sequence, s.clockOffset = uint16(random.Uint32()), random.Uint32()
+	binary.BigEndian.PutUint64(s.name[:], random.Uint64())
+	_, askable := config.Events.(Renegotiator)
+	s.unaskable = !askable
+	for i := range s.ends {
+		s.ends[i].pair = pr
 	}
-	s.sequence, s.clockOffset = uint16(rand.Uint32()), rand.Uint32()
+	b.worker.streams.Add(1)
 	b.worker.do(func() {
-		for _, source := range config.Sources {
-			s.pair.sockets[voiceSide].streams[source] = s
-			s.pair.sockets[controlSide].streams[source] = s
-		}
 		s.tune()
 		b.streams = append(b.streams, s)
 	})
+	if pr != nil {
+		s.current, s.state.Port = lease{pr, config.Sources}, e.ports.number(pr)
+		s.attach(s.current)
+	}
 	return s, nil
 }
-
-// Port is the local RTP port. The control port is the next.
-func (s *Stream) Port() uint16 { return s.state.Port }
 
 // Local is the address of the stream's ports.
 func (s *Stream) Local() netip.Addr { return s.config.Local }
@@ -220,8 +247,8 @@ func (s *Stream) SetCodec(codec Codec) {
 	s.bridge.worker.do(func() { s.codec = codec; s.tune() })
 }
 
-// Configure sets the peer after each offer and answer. This is the only way
-// in which a latched stream learns a new source.
+// Configure sets the peer after each offer and answer. A latched stream then
+// lets any source replace a silent one, for a few seconds.
 func (s *Stream) Configure(peer Peer) {
 	if peer.Held {
 		peer = peer.heldAt(s.state.Peer)
@@ -232,19 +259,35 @@ func (s *Stream) Configure(peer Peer) {
 			*address, peer.Latch = netip.AddrPortFrom(s.config.Sources[0], address.Port()), true
 		}
 	}
+	if peer.Reports.IsValid() && !slices.Contains(s.config.Sources, peer.Reports.Addr()) {
+		peer.Reports = netip.AddrPortFrom(s.config.Sources[0], peer.Reports.Port())
+	}
 	s.state.Peer = peer
 	s.changed()
-	s.bridge.worker.do(func() { s.configure(peer); s.replayEarly(time.Now()) })
+	s.noteOwner()
+	s.bridge.worker.do(func() {
+		now := time.Now()
+		s.configure(peer, now)
+		s.replayEarly(now)
+	})
+	if s.guessed {
+		s.guess()
+	}
 }
 
 // Start says that the peer is ready. What was held for it follows.
 func (s *Stream) Start() {
-	w := s.bridge.worker
-	w.do(func() { s.started = true; s.release() })
+	if s.closed {
+		return
+	}
+	s.bridge.worker.do(func() { s.started = true; s.release() })
 	if s.state.Peer.Latch && s.latchTimer == nil {
-		s.latchTimer = s.bridge.engine.loop.After(latchWait, func() {
-			w.do(func() { s.guessing = true; s.release() })
-		})
+		s.latchTimer = s.bridge.engine.loop.After(latchWait, s.guess)
+	}
+	s.ready = true
+	s.startReports()
+	if s.doubted {
+		s.contested()
 	}
 }
 
@@ -289,9 +332,9 @@ func (s *Stream) Close() {
 	s.closed = true
 	s.latchTimer.Stop()
 	s.drainTimer.Stop()
-	if b.worker.streams.Add(-1); s.pair != nil {
-		b.engine.ports.giveBack(b.worker, s.pair, s.config.Sources)
-	}
+	s.askTimer.Stop()
+	s.reportTimer.Stop()
+	b.worker.streams.Add(-1)
 	b.worker.do(func() {
 		if b.talker == s {
 			b.setTalker(nil, 0, time.Now())
@@ -301,17 +344,16 @@ func (s *Stream) Close() {
 		s.leaveRing()
 		s.stopRelaying()
 		b.streams = slices.DeleteFunc(b.streams, func(other *Stream) bool { return other == s })
-		for _, source := range s.config.Sources {
-			delete(s.pair.sockets[voiceSide].streams, source)
-			delete(s.pair.sockets[controlSide].streams, source)
-		}
 	})
+	s.detach(s.current)
+	s.detach(s.former)
+	s.detach(s.proposed)
 }
 
 // trace is on the worker, where a floor message's ports are known as they really are.
 func (s *Stream) trace(side side, data []byte, out bool) {
-	if s.config.Leg != nil && s.pair != nil && !isReport(data) {
-		local := netip.AddrPortFrom(s.config.Local, s.bridge.engine.ports.number(s.pair)+uint16(side))
+	if s.config.Leg != nil && s.pair != nil {
+		local := netip.AddrPortFrom(s.config.Local, s.bridge.engine.ports.number(s.ends[side].pair)+uint16(side))
 		s.bridge.engine.tap.Add(tap.Packet{Transport: "UDP", Local: local, Remote: s.ends[side].target(), Out: out, Data: data, Leg: s.config.Leg})
 	}
 }

@@ -92,9 +92,12 @@ func (w *worker) wake() {
 	}
 }
 
-func (w *worker) run() {
+// run is the worker's goroutine. On the system's network it hurries.
+func (w *worker) run(hurry bool) {
 	defer close(w.done)
-	host.Hurry()
+	if hurry {
+		host.Hurry()
+	}
 	for !w.stopped {
 		w.turn()
 	}
@@ -158,16 +161,19 @@ func (w *worker) receive(d datagram, now time.Time) {
 	w.applyChanges()
 	w.read, w.woke = w.read+1, now
 	switch s := d.socket.streams[d.peer.Addr()]; {
-	case s == nil || !s.admit(d):
+	case s == nil || !s.admit(d, now):
 		if s == nil || !s.keepEarly(d, now) {
 			w.engine.wrongSource.Inc()
 		}
 	case len(d.data) > maxDatagram:
 		w.engine.malformed.Inc()
 	case s.config.Relay != 0:
+		s.measureRelayed(d, now)
 		s.relay(d, now)
 	case d.socket.side == controlSide:
 		s.receiveControl(d.data, now)
+	case isRTCP(d.data): // some peers send it here unasked (RFC 5761)
+		s.readReports(d.data, now)
 	default:
 		s.receiveRTP(d.data, now)
 	}
