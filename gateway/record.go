@@ -68,6 +68,7 @@ func (l *Leg) recorded(ending Ending) record.Leg {
 		Cause: string(ending.Cause), Side: string(ending.Side),
 	}
 	leg.Received, leg.Sent = l.stream.Packets()
+	leg.Quality = QualityOf(l.stream)
 	return leg
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/floor"
+	"trunkgate/internal/loosesdp"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
@@ -89,7 +90,9 @@ func (l *voiceLeg) aim() {
 	audio, _ := l.Theirs.Find(mcsdp.Audio)
 	control, _ := l.Theirs.Find(mcsdp.Application)
 	peer := media.Peer{
-		Voice: audio.Address, Control: control.Address, Latch: l.peer.settings.AlwaysLatch, PacketTime: audio.PacketTime(), Deaf: !audio.Receives() || l.muted,
+		Voice: audio.Address, Control: control.Address, Reports: audio.Reports, Latch: l.peer.settings.AlwaysLatch,
+		SSRC: loosesdp.SSRC(audio.Attributes), PacketTime: audio.PacketTime(), Deaf: !audio.Receives() || l.muted,
+		Held:        audio.Held,
 		PayloadType: l.Format.PayloadType, ReceiveType: l.Format.PayloadType, Modes: l.Format.Modes, Aligned: l.Format.Aligned,
 	}
 	if ours := l.offered(l.Format); ours.Codec != "" {

@@ -2,6 +2,7 @@ package pdt
 
 import (
 	"cmp"
+	"errors"
 	"net/netip"
 	"slices"
 
@@ -19,7 +20,7 @@ func codecOf(d profile.Description) (media.Codec, bool) {
 	if codec == media.NVOC && d.FEC {
 		return media.NVOCFEC, true
 	}
-	return codec, codec == media.NVOC || codec == media.PCMA
+	return codec, codec == media.NVOC || codec == media.PCMA || codec == media.PCMU
 }
 
 // codecsIn lists what an offer allows, in the order that the core is configured to prefer.
@@ -49,19 +50,25 @@ func (l *leg) describe(info profile.CallInfo) sipstack.Content {
 
 func (l *leg) aim(d profile.Description) {
 	c := l.core
-	if !slices.Contains(c.sources, d.Address.Addr()) {
+	held := d.Address.Addr().IsUnspecified() || d.Address.Port() == 0
+	if !held && !slices.Contains(c.sources, d.Address.Addr()) {
 		c.config.Log.Warn("a core's media address is not in its media_sources, so voice goes to its signalling address",
 			"core", c.Name(), "address", d.Address.Addr())
 	}
+	// It names no port for reports, because cores are known to open none. One that sends some gets ours.
 	l.leg.Stream().Configure(media.Peer{
 		Voice: d.Address, Latch: c.settings.AlwaysLatch, PacketTime: cmp.Or(d.PacketTime, c.profile.PacketTime),
-		PayloadType: d.PayloadType, ReceiveType: l.payloadType,
+		PayloadType: d.PayloadType, ReceiveType: l.payloadType, Held: held,
 	})
 }
 
 // retarget follows a new description in a running call, if it keeps the codec.
 func (l *leg) retarget(body []byte) bool {
 	d, err := l.core.profile.SDP().Decode(body)
+	if errors.Is(err, profile.ErrClosed) {
+		l.aim(d)
+		return true
+	}
 	if err != nil || !slices.Contains(l.core.codecsIn(d), l.leg.Codec) {
 		return false
 	}

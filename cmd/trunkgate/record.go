@@ -78,6 +78,12 @@ func showRecord(c *cli.Context, id string) error {
 		for _, l := range r.Legs {
 			rows = append(rows, []string{"leg " + cmp.Or(l.String(), l.Via), fmt.Sprintf("%s after %s: %s (%s); %d packets in, %d out",
 				map[bool]string{true: "left", false: "failed"}[l.Answered], span(l.Left), l.Cause, l.Side, l.Received, l.Sent)})
+			if text := l.Inbound.String(); text != "" {
+				rows = append(rows, []string{"  inbound", text})
+			}
+			if text := l.Outbound.String(); text != "" {
+				rows = append(rows, []string{"  outbound", text + ", as it reported"})
+			}
 		}
 		return rows
 	})

@@ -127,6 +127,9 @@ func (s *Stream) receiveRTP(data []byte, now time.Time) {
 // place reports whether a packet is news. One that is neither sound voice nor a floor
 // message counts only if it fits in, so that a damaged header cannot restart the numbering.
 func (s *Stream) place(p *packet, data []byte, sound bool, now time.Time) bool {
+	if p.unnumbered() {
+		return true
+	}
 	if !sound && !p.signal {
 		if s.continues(p.ssrc, p.sequence) {
 			s.flowing = false // its clock may be another format's
@@ -156,7 +159,7 @@ func (s *Stream) noticeFormat(payloadType uint8, now time.Time) {
 
 func (s *Stream) stale(p *packet) bool {
 	step := int16(p.sequence - s.signalSequence)
-	return s.signalled && p.ssrc == s.signalSSRC && step <= 0 && step >= -lateWindow
+	return s.signalled && !p.unnumbered() && p.ssrc == s.signalSSRC && step <= 0 && step >= -lateWindow
 }
 
 // receiveSignal passes floor messages on in the order in which they were
@@ -171,7 +174,7 @@ func (s *Stream) receiveSignal(p *packet, data []byte, now time.Time) {
 		return
 	}
 	s.trace(voiceSide, data, false)
-	s.signalled, s.signalSSRC, s.signalSequence = true, p.ssrc, p.sequence
+	s.signalled, s.signalSSRC, s.signalSequence = !p.unnumbered(), p.ssrc, p.sequence
 	if b.talker == s && b.order.synced && p.ssrc == b.order.ssrc && int16(p.sequence-b.order.next) >= 0 {
 		p.payload = data
 		b.push(p, now)

@@ -20,6 +20,9 @@ type packet struct {
 	payload         []byte // empty for a packet that only uses up its number
 }
 
+// unnumbered reports whether p is a floor message of a sender that leaves SSRC and number at 0 in them all.
+func (p *packet) unnumbered() bool { return p.signal && p.ssrc == 0 && p.sequence == 0 }
+
 // keep makes p a copy of q, reusing p's buffer.
 func (p *packet) keep(q *packet) {
 	p.ssrc, p.timestamp, p.sequence, p.marker, p.signal = q.ssrc, q.timestamp, q.sequence, q.marker, q.signal

@@ -84,6 +84,7 @@ type Leg struct {
 	Cause string `json:"cause"`
 	Side  string `json:"side"`
 	Packets
+	Quality
 }
 
 // Packets counts media as the gateway saw it, without floor messages.

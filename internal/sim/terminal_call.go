@@ -50,6 +50,7 @@ func (c *Call) describe(ext pttext.Header, formats []pocsdp.Format) sipstack.Con
 	t := c.terminal
 	d := pocsdp.Description{
 		Voice: t.claimed(c.voice.socket.local), Control: t.claimed(c.control.local),
+		Reports: t.claimed(c.control.local),
 		Formats: formats, PacketTime: t.PacketTime, Direction: pocsdp.SendRecv, Floor: t.Floor,
 	}
 	return t.content(ext).WithBody(pocsdp.ContentType, d.Encode())
@@ -58,10 +59,14 @@ func (c *Call) describe(ext pttext.Header, formats []pocsdp.Format) sipstack.Con
 // follow takes the server's description, if it has a codec of the terminal's.
 func (c *Call) follow(m sip.Message) bool {
 	d, err := pocsdp.Decode(m.Body())
-	if err != nil || len(d.Formats) == 0 || !slices.Contains(c.terminal.Codecs, d.Formats[0].Codec) {
+	d.Formats = slices.DeleteFunc(d.Formats, func(f pocsdp.Format) bool { return !slices.Contains(c.terminal.Codecs, f.Codec) })
+	if err != nil || len(d.Formats) == 0 {
 		return false
 	}
-	c.server, c.ext = d, extensionOf(m)
+	c.server = d
+	if len(m.GetHeaders(pttext.Name)) > 0 {
+		c.ext = extensionOf(m)
+	}
 	c.voice.peer, c.voice.codec, c.voice.payloadType = d.Voice, d.Formats[0].Codec, d.Formats[0].PayloadType
 	return true
 }
@@ -85,10 +90,11 @@ func (t *Terminal) Call(ctx context.Context, group string, o CallOptions) (*Call
 	if o.Talk {
 		ext = ext.Flag("pttRequest")
 	}
-	types := map[media.Codec]uint8{media.NVOC: pocsdp.NVOCType, media.NVOCFEC: pocsdp.NVOCType + 1, media.PCMA: pocsdp.PCMAType}
-	var formats []pocsdp.Format
-	for _, codec := range t.Codecs {
-		formats = append(formats, pocsdp.Format{PayloadType: types[codec], Codec: codec})
+	formats := pocsdp.Offer(t.Codecs)
+	for i := range formats {
+		if formats[i].Codec == media.NVOCFEC { // it may be offered beside plain NVOC
+			formats[i].PayloadType++
+		}
 	}
 	var c *Call
 	err := read(t.world, func() (err error) {
@@ -215,11 +221,25 @@ func (c *Call) Confirmed(*sip.Request) {}
 
 // Request is part of sipstack.Handler.
 func (c *Call) Request(in *sipstack.Incoming) {
-	if in.Respond(sip.StatusOK, sipstack.Content{}); in.Method == sip.BYE {
+	if in.IsInvite() {
+		c.reinvited(in)
+		return
+	}
+	in.Respond(sip.StatusOK, sipstack.Content{})
+	if in.Method == sip.BYE {
 		cause, _ := extensionOf(in.Request).Int("Cause")
 		c.session.Forget()
 		c.end(Refusal{Cause: cause})
 	}
+}
+
+func (c *Call) reinvited(in *sipstack.Incoming) {
+	if len(in.Body()) > 0 && !c.follow(in.Request) {
+		in.Respond(sip.StatusNotAcceptableHere, sipstack.Content{})
+		return
+	}
+	c.session.AcceptAgain(in, c.describe(pttext.New("pttCall"), c.server.Formats[:1]))
+	c.punch()
 }
 
 // Failed is part of sipstack.Handler.
