@@ -18,7 +18,6 @@ import (
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
 	"trunkgate/internal/rate"
-	"trunkgate/internal/tun"
 )
 
 // queues spreads the platforms' flows, so that one flood fills only its own share.
@@ -59,7 +58,7 @@ type Config struct {
 // Adapter is the platforms' side of the gateway.
 type Adapter struct {
 	config    Config
-	device    *tun.Device
+	device    atomic.Pointer[device] // which maintain replaces if it is deleted
 	platforms map[string][]netip.Prefix
 	allowance rate.Limit
 	box       atomic.Pointer[ownAddresses]
@@ -74,6 +73,7 @@ type Adapter struct {
 	running  sync.WaitGroup
 
 	up, down, wrongSource, malformed, spoofed, forbidden, noLink, tooFast, sendFailed *counter.Counter
+	socketFull, deviceFull, repairs                                                   *counter.Counter
 }
 
 // Start makes the device.
@@ -87,20 +87,17 @@ func Start(config Config) (*Adapter, error) {
 		up: count("a2_packets_up"), down: count("a2_packets_down"), wrongSource: count("a2_dropped_wrong_source"),
 		malformed: count("a2_dropped_malformed"), spoofed: count("a2_dropped_spoofed"), forbidden: count("a2_dropped_forbidden"),
 		noLink: count("a2_dropped_no_link"), tooFast: count("a2_dropped_rate"), sendFailed: count("a2_send_failures"),
+		socketFull: count("a2_dropped_socket_full"), deviceFull: count("a2_dropped_queue_full"), repairs: count("a2_repairs"),
 	}
 	for _, p := range config.Platforms {
 		a.platforms[p.ID] = p.Networks
 	}
-	var err error
-	if a.device, err = tun.Open(tun.Config{Name: config.Device, Namespace: config.Namespace, MTU: config.MTU, Queues: queues}); err != nil {
+	if err := a.openDevice(); err != nil {
 		return nil, fmt.Errorf("a2.device: %w", err)
 	}
-	if err = a.readAddresses(); err != nil {
-		_ = a.device.Close()
+	if err := a.readAddresses(); err != nil {
+		a.device.Load().close()
 		return nil, fmt.Errorf("a2: %w", err)
-	}
-	for _, queue := range a.device.Queues {
-		a.running.Go(func() { a.descend(queue) })
 	}
 	a.FleetChanged()
 	a.running.Go(a.maintain)
@@ -111,14 +108,10 @@ func Start(config Config) (*Adapter, error) {
 // Close removes the device and every tunnel. Call it off the loop, after that has stopped.
 func (a *Adapter) Close() {
 	close(a.stopping)
-	for t := range a.open {
+	for _, t := range a.openTunnels() {
 		t.Close()
 	}
-	for _, queue := range a.device.Queues {
-		_ = queue.Close()
-	}
 	a.running.Wait()
-	_ = a.device.Close()
 }
 
 // Platforms is part of gateway.Tunnels.

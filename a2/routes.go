@@ -3,133 +3,120 @@ package a2
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
-	"time"
 
-	"trunkgate/gateway"
 	"trunkgate/internal/tun"
 )
 
-// watchEvery is how often the box's own addresses are read.
-const watchEvery = 250 * time.Millisecond
-
-// ownAddresses is the box's place in its networks.
-type ownAddresses struct {
-	attached []netip.Prefix
-	// delivered holds each address whose packets the box would take for itself.
-	delivered map[netip.Addr]bool
+// routing is what maintain remembers between two looks at the routes.
+type routing struct {
+	routed map[netip.Prefix]bool // the networks that we have routed to the device
+	// reached holds the platforms' networks to which the box has had a route. One that never had any may be
+	// reached in part, by narrower routes, so only a loss is a fault.
+	reached map[netip.Prefix]bool
 }
 
-func (a *Adapter) readAddresses() error {
-	attached, err := a.device.Addresses()
+// route sends every aircraft's network to the device, with a link or without, so that its packets never leave
+// by another way. It goes by what the kernel has, since others remove routes: setting the device down does.
+// It returns what keeps some aircraft's packets from flowing, or "".
+func (a *Adapter) route(r *routing) string {
+	d := a.device.Load()
+	wanted, platforms, fault := a.wantedRoutes()
+	routes, err := d.Routes()
 	if err != nil {
-		return err
+		return "the routes cannot be read: " + err.Error()
 	}
-	own := &ownAddresses{attached, map[netip.Addr]bool{}}
-	for _, p := range attached {
-		own.delivered[p.Addr()] = true
-		if hostBits := p.Addr().BitLen() - p.Bits(); hostBits > 1 {
-			own.delivered[p.Masked().Addr()] = true // IPv6 routers answer to it
-			last := p.Addr().AsSlice()
-			for bit := range hostBits {
-				last[len(last)-1-bit/8] |= 1 << (bit % 8)
-			}
-			broadcast, _ := netip.AddrFromSlice(last)
-			own.delivered[broadcast] = true
+	present := map[netip.Prefix]tun.Route{}
+	for _, route := range routes {
+		if route.Ours {
+			present[route.Network] = route
 		}
 	}
-	a.box.Store(own)
-	return nil
-}
-
-// Reserved is part of gateway.Tunnels.
-func (a *Adapter) Reserved(network netip.Prefix) netip.Addr {
-	for _, p := range a.box.Load().attached {
-		if p.Overlaps(network) {
-			return cmp.Or(within(network, p.Addr()), network.Addr())
+	for network := range r.routed {
+		if !wanted[network] {
+			_ = d.Route(network, false) // somebody may have taken it away already
+			delete(r.routed, network)
 		}
 	}
-	if a.config.Namespace != "" {
-		return netip.Addr{}
-	}
-	return within(network, a.config.Peers...)
-}
-
-func within(network netip.Prefix, addresses ...netip.Addr) netip.Addr {
-	if i := slices.IndexFunc(addresses, network.Contains); i >= 0 {
-		return addresses[i]
-	}
-	return netip.Addr{}
-}
-
-// FleetChanged is part of gateway.Tunnels.
-func (a *Adapter) FleetChanged() {
-	select {
-	case a.fleet <- struct{}{}:
-	default:
-	}
-}
-
-// maintain routes every aircraft's network to the device, with a link or
-// without, so that its packets never leave by another way.
-func (a *Adapter) maintain() {
-	routed, ticker := map[netip.Prefix]bool{}, time.NewTicker(watchEvery)
-	defer ticker.Stop()
-	fault := ""
-	for ticks := 0; ; ticks++ {
-		select {
-		case <-a.stopping:
-			return
-		case <-a.fleet:
-		case <-ticker.C:
-			if _ = a.readAddresses(); ticks%8 != 0 || fault == "" && ticks%40 != 0 { // a failure leaves the last list in force
-				continue
-			}
+	restored := 0
+	for _, network := range slices.SortedFunc(maps.Keys(wanted), netip.Prefix.Compare) {
+		if present[network].Ours {
+			continue
 		}
-		fault = a.route(routed)
-		text := fault
-		a.config.Loop.Post(func() {
-			if text == "" {
-				a.config.Gateway.Clear("a2_routing", a.config.Device)
-			} else {
-				a.config.Gateway.Raise(gateway.Alarm{Kind: "a2_routing", Source: a.config.Device, Severity: "critical", Text: text})
-			}
-		})
+		if err := d.Route(network, true); err != nil {
+			fault = cmp.Or(fault, fmt.Sprintf("%s cannot be routed to %s: %v", network, a.config.Device, err))
+			continue
+		}
+		if r.routed[network] {
+			restored++
+		}
+		r.routed[network] = true
 	}
+	if restored > 0 {
+		a.repaired(fmt.Sprintf("%d routes to aircraft had been removed", restored))
+	}
+	return cmp.Or(fault, a.forwardingFault(wanted), overridden(routes, present), a.platformFault(r, platforms))
 }
 
-// route returns what keeps some aircraft's packets from flowing, or "".
-func (a *Adapter) route(routed map[netip.Prefix]bool) (fault string) {
-	wanted, families := map[netip.Prefix]bool{}, map[bool]bool{}
+// wantedRoutes returns the aircraft's networks, and the IDs of their platforms.
+func (a *Adapter) wantedRoutes() (networks map[netip.Prefix]bool, platforms map[string]bool, fault string) {
+	networks, platforms = map[netip.Prefix]bool{}, map[string]bool{}
 	for _, aircraft := range a.config.Gateway.Directory.Fleet() {
+		platforms[aircraft.Platform] = true
 		for _, network := range aircraft.Networks {
 			if used := a.Reserved(network); used.IsValid() { // from a backup, or the configuration has changed
 				fault = fmt.Sprintf("%s of %s holds %s, which the gateway itself must reach", network, aircraft.MCID, used)
 			} else {
-				wanted[network], families[network.Addr().Is6()] = true, true
+				networks[network] = true
 			}
 		}
 	}
-	for network := range routed {
-		if !wanted[network] {
-			_ = a.device.Route(network, false) // somebody may have taken it away already
-			delete(routed, network)
-		}
-	}
+	return networks, platforms, fault
+}
+
+func (a *Adapter) forwardingFault(wanted map[netip.Prefix]bool) string {
+	var ipv4, ipv6 bool
 	for network := range wanted {
-		if routed[network] {
+		ipv4, ipv6 = ipv4 || network.Addr().Is4(), ipv6 || network.Addr().Is6()
+	}
+	switch {
+	case ipv4 && !tun.Forwards(a.config.Namespace, false):
+		return "the box does not forward packets; set net.ipv4.ip_forward=1"
+	case ipv6 && !tun.Forwards(a.config.Namespace, true):
+		return "the box does not forward packets; set net.ipv6.conf.all.forwarding=1"
+	}
+	return ""
+}
+
+// overridden names a route to another device that the kernel prefers to one of ours.
+func overridden(routes []tun.Route, ours map[netip.Prefix]tun.Route) string {
+	for _, other := range routes {
+		// Every IPv6 device has a route to the link-local network.
+		if other.Ours || !other.Network.Addr().IsGlobalUnicast() {
 			continue
 		}
-		if err := a.device.Route(network, true); err != nil {
-			fault = fmt.Sprintf("%s cannot be routed to %s: %v", network, a.config.Device, err)
-		} else {
-			routed[network] = true
+		for bits := other.Network.Bits(); bits > 0; bits-- {
+			network, _ := other.Network.Addr().Prefix(bits) // which is within range
+			if our := ours[network]; our.Ours && (network != other.Network || other.Metric <= our.Metric) {
+				return fmt.Sprintf("another route, to %s, draws packets away from the aircraft at %s", other.Network, network)
+			}
 		}
 	}
-	for ipv6 := range families {
-		if !tun.Forwards(a.config.Namespace, ipv6) {
-			fault = "the box does not forward packets; set " + map[bool]string{false: "net.ipv4.ip_forward", true: "net.ipv6.conf.all.forwarding"}[ipv6] + "=1"
+	return ""
+}
+
+// platformFault names a platform to which the box has lost its route, as it does with its address on that side.
+func (a *Adapter) platformFault(r *routing, used map[string]bool) (fault string) {
+	for _, platform := range a.config.Platforms {
+		for _, network := range platform.Networks {
+			switch {
+			case a.device.Load().Reaches(network.Addr()):
+				r.reached[network] = true
+			case r.reached[network] && used[platform.ID]:
+				fault = fmt.Sprintf("the box has lost its route to %s of the platform %s", network, platform.ID)
+			}
 		}
 	}
 	return fault

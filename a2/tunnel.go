@@ -2,6 +2,7 @@ package a2
 
 import (
 	"errors"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/counter"
 	"trunkgate/internal/gre"
+	"trunkgate/internal/host"
 	"trunkgate/internal/rate"
 )
 
@@ -24,6 +26,12 @@ const (
 	maxDatagram = 9216
 	// An allowance is counted in units, and a small packet costs as much as leastOctets.
 	unitOctets, leastOctets = 64, 256
+	// A socket's buffers hold a whole burst of the allowance, within these bounds.
+	leastBuffer, mostBuffer = 256 << 10, 4 << 20
+	// narrowPath is the MTU that a mobile network can be relied on for (TS 23.060 annex C).
+	narrowPath = 1358
+	// An a2.mtu above usualMTU says that the operator knows the path to be wide.
+	usualMTU = 1400
 )
 
 func allowanceOf(kbps int) rate.Limit {
@@ -36,13 +44,14 @@ type tunnel struct {
 	adapter            *Adapter
 	conn               *net.UDPConn
 	port               uint16
-	queue              *os.File
 	onBoard, platforms []netip.Prefix
 
 	mu       sync.Mutex
 	remote   netip.AddrPort
 	from     uint16
 	up, down way
+	overflow host.Overflow
+	heard    bool // since the overflow was last read
 }
 
 type way struct {
@@ -68,9 +77,7 @@ func (a *Adapter) Open(link gateway.LinkState, aircraft gateway.Aircraft) (gatew
 	if err != nil {
 		return nil, err
 	}
-	// Commands flow without these, so a refusal is no error.
-	_, _ = ipv4.NewConn(t.conn).SetTOS(a.config.DSCP<<2), ipv6.NewConn(t.conn).SetTrafficClass(a.config.DSCP<<2)
-	t.queue = a.device.Queues[int(t.port)%len(a.device.Queues)]
+	t.tune()
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, network := range t.onBoard {
@@ -84,6 +91,57 @@ func (a *Adapter) Open(link gateway.LinkState, aircraft gateway.Aircraft) (gatew
 	return t, nil
 }
 
+// tune sets the socket's options. Commands flow without them, so a refusal is no error.
+func (t *tunnel) tune() {
+	a := t.adapter
+	_ = ipv4.NewConn(t.conn).SetTOS(a.config.DSCP << 2)
+	_ = ipv6.NewConn(t.conn).SetTrafficClass(a.config.DSCP << 2)
+	// The kernel charges a small packet up to four times leastOctets, and doubles what it is asked for.
+	buffer := min(max(2*a.allowance.Burst*unitOctets, leastBuffer), mostBuffer)
+	fragment := narrowPath
+	if a.config.MTU > usualMTU {
+		fragment = 0
+	}
+	t.control(func(fd int) {
+		host.Buffer(fd, buffer)
+		host.AllowFragments(fd, fragment)
+	})
+}
+
+// control calls f with the socket, unless that has been closed.
+func (t *tunnel) control(f func(fd int)) {
+	if raw, err := t.conn.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { f(int(fd)) })
+	}
+}
+
+// countOverflow counts what the kernel has dropped at the socket. It must be called with the lock held.
+func (t *tunnel) countOverflow() {
+	t.heard = false
+	t.control(func(fd int) {
+		n := t.overflow.Since(fd)
+		t.adapter.socketFull.Add(n)
+		t.up.Dropped += uint64(n)
+	})
+}
+
+// countOverflows passes over the silent links: a socket that has overflowed has packets to read.
+func (a *Adapter) countOverflows() {
+	for _, t := range a.openTunnels() {
+		t.mu.Lock()
+		if t.heard {
+			t.countOverflow()
+		}
+		t.mu.Unlock()
+	}
+}
+
+func (a *Adapter) openTunnels() []*tunnel {
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	return slices.Collect(maps.Keys(a.open))
+}
+
 func (t *tunnel) Port() uint16 { return t.port }
 
 func (t *tunnel) Aim(remote netip.AddrPort, from uint16) {
@@ -95,6 +153,7 @@ func (t *tunnel) Aim(remote netip.AddrPort, from uint16) {
 func (t *tunnel) Traffic() gateway.Traffic {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.countOverflow()
 	return gateway.Traffic{Up: t.up.Direction, Down: t.down.Direction}
 }
 
@@ -147,19 +206,28 @@ func (t *tunnel) ascend() {
 		}
 		packet := gre.Unwrap(buffer[:n])
 		t.mu.Lock()
+		t.heard = true
 		admitted := err == nil && t.admit(&t.up, len(packet), t.judge(from, packet))
-		if t.mu.Unlock(); admitted {
-			_, err = t.queue.Write(packet)
-			a.count(a.up, err)
+		t.mu.Unlock()
+		if admitted {
+			_, err = a.device.Load().Queues[t.port%queues].Write(packet)
+			t.count(&t.up, a.up, len(packet), err)
 		}
 	}
 }
 
-func (a *Adapter) count(passed *counter.Counter, err error) {
-	if err != nil {
-		passed = a.sendFailed
+// count notes the fate of a packet that was admitted.
+func (t *tunnel) count(w *way, passed *counter.Counter, size int, err error) {
+	if err == nil {
+		passed.Inc()
+		return
 	}
-	passed.Inc()
+	t.adapter.sendFailed.Inc()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	w.Packets--
+	w.Octets -= uint64(size)
+	w.Dropped++
 }
 
 // judge returns the counter of the rule that an aircraft's packet breaks, or nil.
@@ -192,17 +260,12 @@ func (a *Adapter) tunnelTo(address netip.Addr) *tunnel {
 
 // descend carries what the kernel routes to the device to each aircraft. A router on
 // the way to its platform may send it ICMP errors, which path MTU discovery needs.
+// It returns when the queue can no longer be read.
 func (a *Adapter) descend(queue *os.File) {
 	buffer := make([]byte, maxDatagram)
 	for {
 		n, err := queue.Read(buffer[gre.HeaderSize:])
 		if err != nil {
-			if !errors.Is(err, os.ErrClosed) {
-				text := "the device " + a.config.Device + " has gone, so no link carries anything; switch over, or restart: " + err.Error()
-				a.config.Loop.Post(func() {
-					a.config.Gateway.Raise(gateway.Alarm{Kind: "a2_routing", Source: "tun", Severity: "critical", Text: text})
-				})
-			}
 			return
 		}
 		h, whole := gre.Inspect(buffer[gre.HeaderSize:][:n])
@@ -219,10 +282,11 @@ func (a *Adapter) descend(queue *os.File) {
 		}
 		t.mu.Lock()
 		remote, admitted := t.remote, t.admit(&t.down, n, reason)
-		if t.mu.Unlock(); admitted {
+		t.mu.Unlock()
+		if admitted {
 			gre.Wrap(buffer)
 			_, err = t.conn.WriteToUDPAddrPort(buffer[:gre.HeaderSize+n], remote)
-			a.count(a.down, err)
+			t.count(&t.down, a.down, n, err)
 		}
 	}
 }

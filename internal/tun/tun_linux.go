@@ -116,7 +116,7 @@ func Open(c Config) (d *Device, err error) {
 			return err
 		}
 		d = &Device{link.Fds, &linux{handle, link.Index}}
-		if err = errors.Join(handle.LinkSetMTU(link, c.MTU), handle.LinkSetTxQLen(link, queueLength), handle.LinkSetUp(link)); err != nil {
+		if err = errors.Join(handle.LinkSetTxQLen(link, queueLength), d.Raise(c.MTU)); err != nil {
 			_ = d.Close()
 		}
 		return err
@@ -135,13 +135,54 @@ func (l *linux) Route(network netip.Prefix, wanted bool) error {
 	return l.handle.RouteDel(route)
 }
 
+func (l *linux) Routes() ([]Route, error) {
+	found, err := l.handle.RouteList(nil, netlink.FAMILY_ALL)
+	routes := make([]Route, 0, len(found))
+	for _, r := range found {
+		if r.Dst != nil {
+			routes = append(routes, Route{prefixOf(r.Dst), r.LinkIndex == l.index, r.Priority})
+		}
+	}
+	return routes, err
+}
+
+func (l *linux) Reaches(address netip.Addr) bool {
+	routes, err := l.handle.RouteGet(address.AsSlice())
+	return err == nil && len(routes) > 0
+}
+
+func (l *linux) State() (State, error) {
+	link, err := l.handle.LinkByIndex(l.index)
+	if _, gone := errors.AsType[netlink.LinkNotFoundError](err); gone {
+		return State{}, ErrGone
+	}
+	if err != nil {
+		return State{}, err
+	}
+	attributes := link.Attrs()
+	state := State{Up: attributes.Flags&net.FlagUp != 0, MTU: attributes.MTU}
+	if attributes.Statistics != nil {
+		state.Dropped = attributes.Statistics.TxDropped
+	}
+	return state, nil
+}
+
+func (l *linux) Raise(mtu int) error {
+	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: l.index}}
+	return errors.Join(l.handle.LinkSetMTU(link, mtu), l.handle.LinkSetUp(link))
+}
+
+func prefixOf(network *net.IPNet) netip.Prefix {
+	address, _ := netip.AddrFromSlice(network.IP)
+	bits, _ := network.Mask.Size()
+	return netip.PrefixFrom(address.Unmap(), bits)
+}
+
 func (l *linux) Addresses() ([]netip.Prefix, error) {
 	found, err := l.handle.AddrList(nil, netlink.FAMILY_ALL)
 	var list []netip.Prefix
 	for _, a := range found {
-		address, _ := netip.AddrFromSlice(a.IP)
-		bits, _ := a.Mask.Size()
-		list = append(list, netip.PrefixFrom(address.Unmap(), bits))
+		list = append(list, prefixOf(a.IPNet))
 	}
 	return list, err
 }
