@@ -62,6 +62,7 @@ type Adapter struct {
 	platforms map[string][]netip.Prefix
 	allowance rate.Limit
 	box       atomic.Pointer[ownAddresses]
+	overIPv6  atomic.Bool // a link has run over it
 	nextPort  int
 
 	mu       sync.RWMutex

@@ -19,6 +19,13 @@ const (
 	routesEvery = time.Second
 	manyRoutes  = 5000
 
+	// narrowPath is the MTU that a mobile network can be relied on for (TS 23.060 annex C).
+	narrowPath = 1358
+	// ipv6Overhead is that of IPv6, UDP and GRE.
+	ipv6Overhead = 52
+	// An a2.mtu above usualMTU says that the operator knows the path to be wide.
+	usualMTU = 1400
+
 	routingAlarm = "a2_routing"
 )
 
@@ -31,6 +38,7 @@ type device struct {
 
 	// These are maintain's.
 	closed  bool
+	mtu     int // as we last set it
 	dropped uint64
 }
 
@@ -40,7 +48,7 @@ func (a *Adapter) openDevice() error {
 	if err != nil {
 		return err
 	}
-	d := &device{Device: opened}
+	d := &device{Device: opened, mtu: c.MTU}
 	for _, queue := range d.Queues {
 		d.readers.Go(func() {
 			a.descend(queue)
@@ -121,14 +129,27 @@ func (a *Adapter) mendDevice() (repaired bool, fault string) {
 		a.deviceFull.Add(int(state.Dropped - d.dropped))
 		d.dropped = state.Dropped
 	}
-	if state.Up && state.MTU == a.config.MTU {
+	mtu, harmed := a.mtu(), !state.Up || state.MTU != d.mtu
+	if !harmed && mtu == d.mtu {
 		return false, ""
 	}
-	if err = d.Raise(a.config.MTU); err != nil {
+	if err = d.Raise(mtu); err != nil {
 		return false, name + " cannot be brought up: " + err.Error()
 	}
-	a.repaired("the device had been set down, or given another MTU")
-	return true, ""
+	d.mtu = mtu
+	if harmed {
+		a.repaired("the device had been set down, or given another MTU")
+	}
+	return harmed, ""
+}
+
+// mtu is the largest packet toward an aircraft. IPv4 routers fragment a tunnel's packets where the
+// path is narrow. IPv6 routers never do, and their ICMP may be filtered, so there the packets must fit.
+func (a *Adapter) mtu() int {
+	if a.overIPv6.Load() && a.config.MTU <= usualMTU {
+		return min(a.config.MTU, narrowPath-ipv6Overhead)
+	}
+	return a.config.MTU
 }
 
 func (a *Adapter) repaired(what string) {

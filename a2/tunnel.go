@@ -28,10 +28,6 @@ const (
 	unitOctets, leastOctets = 64, 256
 	// A socket's buffers hold a whole burst of the allowance, within these bounds.
 	leastBuffer, mostBuffer = 256 << 10, 4 << 20
-	// narrowPath is the MTU that a mobile network can be relied on for (TS 23.060 annex C).
-	narrowPath = 1358
-	// An a2.mtu above usualMTU says that the operator knows the path to be wide.
-	usualMTU = 1400
 )
 
 func allowanceOf(kbps int) rate.Limit {
@@ -78,6 +74,9 @@ func (a *Adapter) Open(link gateway.LinkState, aircraft gateway.Aircraft) (gatew
 		return nil, err
 	}
 	t.tune()
+	if link.Local.Addr().Unmap().Is6() && !a.overIPv6.Swap(true) {
+		a.FleetChanged() // which has the device's MTU looked at
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, network := range t.onBoard {
@@ -98,13 +97,9 @@ func (t *tunnel) tune() {
 	_ = ipv6.NewConn(t.conn).SetTrafficClass(a.config.DSCP << 2)
 	// The kernel charges a small packet up to four times leastOctets, and doubles what it is asked for.
 	buffer := min(max(2*a.allowance.Burst*unitOctets, leastBuffer), mostBuffer)
-	fragment := narrowPath
-	if a.config.MTU > usualMTU {
-		fragment = 0
-	}
 	t.control(func(fd int) {
 		host.Buffer(fd, buffer)
-		host.AllowFragments(fd, fragment)
+		host.AllowFragments(fd)
 	})
 }
 

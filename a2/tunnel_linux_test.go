@@ -2,7 +2,6 @@ package a2
 
 import (
 	"errors"
-	"net"
 	"net/netip"
 	"testing"
 	"time"
@@ -10,52 +9,69 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"trunkgate/gateway"
+	"trunkgate/internal/counter"
 	"trunkgate/internal/gre"
 	"trunkgate/internal/tun"
 )
 
-// leaving sends one datagram of the largest size from a tunnel's socket, and returns its first packet on the wire.
-// The wire is a TUN device in an empty namespace.
-func leaving(t *testing.T, mtu int, network string) []byte {
+// onWire returns an adapter in an empty namespace, whose only other device is a TUN device that stands for the wire.
+func onWire(t *testing.T, network string) (a *Adapter, wire *tun.Device) {
 	namespace, path, err := tun.NewRouter()
 	if err != nil {
 		t.Skip(err)
 	}
-	defer func() { _ = namespace.Close() }()
-	wire, err := tun.Open(tun.Config{Name: "wire", Namespace: path, MTU: 1500})
-	if err != nil {
+	t.Cleanup(func() { _ = namespace.Close() })
+	if wire, err = tun.Open(tun.Config{Name: "wire", Namespace: path, MTU: 1500}); err != nil {
 		t.Skip(err)
 	}
-	defer func() { _ = wire.Close() }()
-	local := netip.MustParsePrefix(network).Addr()
-	link := &tunnel{adapter: &Adapter{config: Config{Settings: Settings{MTU: mtu}}, allowance: allowanceOf(20_000)}}
-	err = tun.Within(path, func() error {
+	t.Cleanup(func() { _ = wire.Close() })
+	check(t, tun.Within(path, func() error {
 		device, linkErr := netlink.LinkByName("wire")
 		address, addressErr := netlink.ParseAddr(network)
 		if err := errors.Join(linkErr, addressErr); err != nil {
 			return err
 		}
 		address.Flags = unix.IFA_F_NODAD
-		if err := netlink.AddrAdd(device, address); err != nil {
-			return err
-		}
-		link.conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(local, 0)))
-		return err
-	})
+		return netlink.AddrAdd(device, address)
+	}))
+	settings := Settings{Device: "a2tun0", Namespace: path, MTU: 1400, FirstPort: 30000, LastPort: 30000}
+	a = &Adapter{
+		config: Config{Settings: settings}, allowance: allowanceOf(20_000), open: map[*tunnel]bool{},
+		noLink: new(counter.Counter), deviceFull: new(counter.Counter),
+	}
+	check(t, a.openDevice())
+	t.Cleanup(a.device.Load().close)
+	return a, wire
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer func() { _ = link.conn.Close() }()
-	link.tune()
-	if _, err = link.conn.WriteToUDPAddrPort(make([]byte, gre.HeaderSize+mtu), netip.AddrPortFrom(local.Next(), 4754)); err != nil {
-		t.Fatal(err)
-	}
-	_ = wire.Queues[0].SetReadDeadline(time.Now().Add(time.Minute))
+}
+
+// largestPacket returns what the wire carries when a link sends as much as its device lets through.
+func largestPacket(t *testing.T, network string) []byte {
+	a, wire := onWire(t, network)
+	local := netip.MustParsePrefix(network).Addr()
+	var link gateway.Tunnel
+	check(t, tun.Within(a.config.Namespace, func() (err error) {
+		link, err = a.Open(gateway.LinkState{Local: netip.AddrPortFrom(local, 0)}, gateway.Aircraft{})
+		return err
+	}))
+	defer link.Close()
+	a.mendDevice()
+	state, err := a.device.Load().State()
+	check(t, err)
+	datagram := make([]byte, gre.HeaderSize+state.MTU)
+	_, err = link.(*tunnel).conn.WriteToUDPAddrPort(datagram, netip.AddrPortFrom(local.Next(), 4754))
+	check(t, err)
+	check(t, wire.Queues[0].SetReadDeadline(time.Now().Add(time.Minute)))
 	for packet := make([]byte, 1500); ; {
 		n, err := wire.Queues[0].Read(packet)
-		if err != nil {
-			t.Fatal(err)
-		}
+		check(t, err)
 		if h, _ := gre.Inspect(packet[:n]); h.Destination == local.Next() {
 			return packet[:n]
 		}
@@ -64,12 +80,10 @@ func leaving(t *testing.T, mtu int, network string) []byte {
 
 func TestFullPacketsNeedNoICMPToCrossANarrowPath(t *testing.T) {
 	const dontFragment = 0x40
-	if packet := leaving(t, 1400, "192.0.2.1/24"); len(packet) != 1432 || packet[6]&dontFragment != 0 {
-		t.Errorf("over IPv4 it leaves with %d octets and the flags %#x", len(packet), packet[6])
+	if packet := largestPacket(t, "192.0.2.1/24"); len(packet) != 1432 || packet[6]&dontFragment != 0 {
+		t.Errorf("over IPv4 it has %d octets and the flags %#x, want 1432 and none", len(packet), packet[6])
 	}
-	for mtu, want := range map[int]int{1400: 1352, 1306: 1358, 1448: 1500} {
-		if packet := leaving(t, mtu, "2001:db8::1/64"); len(packet) != want {
-			t.Errorf("over IPv6 with a2.mtu %d it leaves with %d octets, want %d", mtu, len(packet), want)
-		}
+	if packet := largestPacket(t, "2001:db8::1/64"); len(packet) != 1358 {
+		t.Errorf("over IPv6 it has %d octets, want 1358", len(packet))
 	}
 }

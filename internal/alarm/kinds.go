@@ -62,8 +62,8 @@ var Kinds = map[string]Kind{
 		Chinese: Wording{"指控链路静默", "请立即通知飞手，并检查无人机的无线链路。"},
 	},
 	"a2_routing": {
-		English: Wording{"Aircraft cannot be routed", "Turn IP forwarding on, and remove any route that overlaps an aircraft's network. `doctor` checks the first."},
-		Chinese: Wording{"无人机路由故障", "请开启 IP 转发，并删除与无人机网段重叠的路由。"},
+		English: Wording{"Aircraft cannot be routed", "Turn IP forwarding on, remove any route that overlaps an aircraft's network, and check the route to its platform."},
+		Chinese: Wording{"无人机路由故障", "请开启 IP 转发，删除与无人机网段重叠的路由，并检查到平台的路由。"},
 	},
 	"group_home_conflict": {
 		English: Wording{"Group has two homes", "Agree with the peer which system controls the group, and set it with `group set --home`."},

@@ -33,7 +33,7 @@ func Buffer(fd, size int) {
 }
 
 // AllowFragments does nothing here.
-func AllowFragments(_, _ int) {}
+func AllowFragments(int) {}
 
 func dropped(int) uint32 { return 0 }
 

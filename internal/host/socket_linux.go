@@ -31,12 +31,9 @@ func Buffer(fd, size int) {
 	}
 }
 
-// AllowFragments lets a UDP socket's datagrams cross a narrow path that returns no ICMP. IPv4 routers may
-// then fragment them. IPv6 routers never do, so there they leave in fragments of mtu octets, if that is not 0.
-func AllowFragments(fd, mtu int) {
-	// The option of the other family is refused.
-	_ = unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT)
-	_ = unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_MTU, mtu)
+// AllowFragments lets IPv4 routers fragment a UDP socket's datagrams, so that they cross a narrow path that returns no ICMP.
+func AllowFragments(fd int) {
+	_ = unix.SetsockoptInt(fd, unix.SOL_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT) // wide paths work without it
 }
 
 func dropped(fd int) uint32 {
