@@ -103,10 +103,8 @@ func (d *Directory) editAircraft(a *Aircraft, e AircraftEdit) (changes []Change,
 	if g := d.core.Load(); g != nil && g.tunnels != nil {
 		platforms = g.tunnels.Platforms()
 	}
-	if e.Name != nil {
-		if a.Name, err = strings.TrimSpace(*e.Name), checkName(*e.Name); err != nil {
-			return nil, err
-		}
+	if err := setName(&a.Name, e.Name); err != nil {
+		return nil, err
 	}
 	if e.Platform != nil {
 		a.Platform = cmp.Or(CanonicalURI(*e.Platform), *e.Platform)

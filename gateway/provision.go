@@ -5,8 +5,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"trunkgate/internal/plaintext"
 )
 
 // Limits of the directory.
@@ -118,9 +119,26 @@ func (x *index) checkMCID(text, self string) (string, error) {
 }
 
 func checkName(name string) error {
-	if !utf8.ValidString(name) || strings.ContainsRune(name, utf8.RuneError) ||
-		utf8.RuneCountInString(name) > maxNameLength || strings.ContainsFunc(name, unicode.IsControl) {
-		return &Refusal{Field: "name", Value: name, Problem: fmt.Sprintf("must be at most %d characters of UTF-8 text on one line", maxNameLength)}
+	if utf8.RuneCountInString(name) > maxNameLength {
+		return &Refusal{Field: "name", Value: name, Problem: fmt.Sprintf("must be at most %d characters", maxNameLength)}
+	}
+	for _, r := range name {
+		if plaintext.Unfit(r) {
+			problem := fmt.Sprintf("must be plain UTF-8 text on one line, and holds %U", r)
+			return &Refusal{Field: "name", Value: name, Problem: problem}
+		}
 	}
 	return nil
+}
+
+// setName leaves a stored name unchecked while it stays the same, since older releases allowed more.
+func setName(name, edit *string) error {
+	if edit == nil || *edit == *name {
+		return nil
+	}
+	err := checkName(*edit)
+	if err == nil {
+		*name = strings.TrimSpace(*edit)
+	}
+	return err
 }

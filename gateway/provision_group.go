@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 )
 
 // A GroupEdit names the fields to set. The others keep their value, or their default.
@@ -88,11 +87,8 @@ func (d *Directory) editGroup(g *Group, e GroupEdit) ([]Change, error) {
 		}
 		g.GSI = uint32(*e.GSI)
 	}
-	if e.Name != nil {
-		if err := checkName(*e.Name); err != nil {
-			return nil, err
-		}
-		g.Name = strings.TrimSpace(*e.Name)
+	if err := setName(&g.Name, e.Name); err != nil {
+		return nil, err
 	}
 	if err := d.editHome(g, e.Home); err != nil {
 		return nil, err

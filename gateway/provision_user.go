@@ -6,7 +6,6 @@ import (
 	"encoding/hex"
 	"fmt"
 	"slices"
-	"strings"
 
 	"trunkgate/internal/floor"
 )
@@ -89,11 +88,8 @@ func (d *Directory) editUser(u *User, e UserEdit) ([]Change, error) {
 		}
 		u.ISI = uint32(*e.ISI)
 	}
-	if e.Name != nil {
-		if err := checkName(*e.Name); err != nil {
-			return nil, err
-		}
-		u.Name = strings.TrimSpace(*e.Name)
+	if err := setName(&u.Name, e.Name); err != nil {
+		return nil, err
 	}
 	if e.Priority != nil {
 		if u.Priority = *e.Priority; u.Priority < 0 || u.Priority > floor.Emergency {

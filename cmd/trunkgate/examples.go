@@ -22,7 +22,7 @@ user set 32820200 --priority 12
 user delete 32820200
 user import --dry-run 名单.xlsx
 user import --prune 名单.xlsx
-user export 名单.xlsx
+user export 导出的用户.xlsx
 user list --json
 user show 32820200
 user locate 32820200
@@ -31,14 +31,14 @@ group add --gdn 32820900 --name 一中队
 group set 32820900 --home local
 group delete 32820900
 group import --dry-run 群组.csv
-group export 群组.xlsx
+group export 导出的群组.xlsx
 group list
 group show 32820900
 aircraft add --mc-id sip:uav1@mc.example --network 203.0.113.0/28 --platform sip:utm@iwf.example
 aircraft set sip:uav1@mc.example --ue-address 198.51.100.7
 aircraft delete sip:uav1@mc.example
 aircraft import --dry-run 无人机.xlsx
-aircraft export 无人机.xlsx
+aircraft export 导出的无人机.xlsx
 aircraft list
 aircraft show sip:uav1@mc.example
 link list

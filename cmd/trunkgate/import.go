@@ -135,9 +135,9 @@ func importRows(done gateway.Imported) (rows [][]string) {
 func (r provisioned[Shown, Edit, New]) exportCommand() *cli.Command {
 	return &cli.Command{
 		Name: "export", Usage: "write them all to a file that import takes; it holds no passwords", ArgsUsage: "[FILE]",
-		Flags: []cli.Flag{formatFlag(), jsonFlag()},
+		Flags: []cli.Flag{formatFlag(), forceFlag(), jsonFlag()},
 		Action: func(c *cli.Context) error {
-			return export(c, func(w io.Writer, format string) error {
+			return export(c, r.table(nil)[0], func(w io.Writer, format string) error {
 				client, err := connect(c)
 				if err != nil {
 					return err

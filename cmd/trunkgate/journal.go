@@ -1,13 +1,11 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"net/url"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,7 +16,6 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/journal"
 	"trunkgate/internal/sheet"
-	"trunkgate/internal/textfile"
 )
 
 // history describes the commands that the records, the audit log and the alarms' history have alike.
@@ -37,28 +34,6 @@ func (h history[T]) flags(more ...cli.Flag) []cli.Flag {
 		filter("since", "from this `TIME`: 2h or 7d ago, 08:00 today, 2026-12-01, or \"2026-12-01 08:00\""),
 		filter("until", "before this `TIME`; a date alone includes its day"),
 	}, more, []cli.Flag{jsonFlag()})
-}
-
-// parseTime reads one as an operator types it, in the local zone.
-func parseTime(text string, now time.Time, endOfDay bool) (time.Time, bool) {
-	text = strings.ReplaceAll(strings.TrimSpace(text), "/", "-")
-	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
-		return now.AddDate(0, 0, -int(days)), true
-	}
-	if ago, err := time.ParseDuration(text); err == nil {
-		return now.Add(-ago.Abs()), true
-	}
-	if day, err := time.ParseInLocation("2006-1-2", text, now.Location()); err == nil {
-		return day.AddDate(0, 0, map[bool]int{true: 1}[endOfDay]), true
-	}
-	for _, layout := range []string{time.RFC3339Nano, "2006-1-2 15:04:05", "2006-1-2 15:04", "2006-1-2T15:04:05", "2006-1-2T15:04"} {
-		for _, whole := range []string{text, now.Format("2006-01-02 ") + text} {
-			if t, err := time.ParseInLocation(layout, whole, now.Location()); err == nil {
-				return t, true
-			}
-		}
-	}
-	return time.Time{}, false
 }
 
 // parameters returns those of the flags that are given, as a route wants them.
@@ -127,9 +102,9 @@ func (h history[T]) listCommand(name string) *cli.Command {
 
 func (h history[T]) exportCommand() *cli.Command {
 	return &cli.Command{
-		Name: "export", Usage: "write all the " + h.noun + " that match to a file, newest first", ArgsUsage: "[FILE]", Flags: h.flags(formatFlag()),
+		Name: "export", Usage: "write all the " + h.noun + " that match to a file, newest first", ArgsUsage: "[FILE]", Flags: h.flags(formatFlag(), forceFlag()),
 		Action: func(c *cli.Context) error {
-			return export(c, func(w io.Writer, format string) (err error) {
+			return export(c, (*new(T)).Columns(), func(w io.Writer, format string) (err error) {
 				if format == "json" {
 					return h.writeJSON(c, w)
 				}
@@ -156,28 +131,4 @@ func (h history[T]) writeJSON(c *cli.Context, w io.Writer) (err error) {
 		_, err = io.WriteString(w, map[string]string{"[\n": "[]\n", ",\n": "\n]\n"}[before])
 	}
 	return err
-}
-
-func formatFlag() cli.Flag {
-	return &cli.StringFlag{Name: "format", Usage: "`csv|tsv|xlsx|json`", DefaultText: "by the file's name, else csv"}
-}
-
-// export has a table written to the command's file, or to standard output.
-func export(c *cli.Context, write func(w io.Writer, format string) error) error {
-	path := cmp.Or(c.Args().First(), "-")
-	format := strings.ToLower(cmp.Or(c.String("format"), map[bool]string{true: "json"}[c.Bool("json")], strings.TrimPrefix(filepath.Ext(path), "."), "csv"))
-	if err := sheet.CheckFormat(format); err != nil {
-		return misuse(c, err.Error())
-	}
-	buffered := func(w io.Writer) error {
-		out := bufio.NewWriterSize(w, 64<<10)
-		if err := write(out, format); err != nil {
-			return err
-		}
-		return out.Flush()
-	}
-	if path == "-" {
-		return buffered(c.App.Writer)
-	}
-	return textfile.Replace(path, buffered)
 }

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"unicode"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/text/width"
 
 	"trunkgate/internal/admin"
+	"trunkgate/internal/plaintext"
 )
 
 func jsonFlag() cli.Flag {
@@ -64,7 +64,7 @@ func table[T any](header []string, row func(T) []string) func([]T) [][]string {
 // harmless keeps text that came from the network from steering the operator's terminal.
 func harmless(text string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) {
+		if plaintext.Steers(r) {
 			return '?'
 		}
 		return r

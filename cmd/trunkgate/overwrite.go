@@ -8,6 +8,8 @@ import (
 	"os"
 
 	"github.com/urfave/cli/v2"
+
+	"trunkgate/internal/capture"
 )
 
 // forceFlag goes with every command that calls checkOverwrite.
@@ -45,4 +47,9 @@ func openOccupant(c *cli.Context, path string) (*os.File, error) {
 func occupied(path, reason string) error {
 	return fmt.Errorf("%s exists and %s, so it was left as it is; choose another name, or replace it with --force",
 		path, reason)
+}
+
+// checkCapturePath is checkOverwrite for a capture. One that tcpdump or Wireshark made cannot be made again.
+func checkCapturePath(c *cli.Context, path string) error {
+	return checkOverwrite(c, path, "a capture that trunkgate wrote", capture.LooksWritten)
 }

@@ -38,6 +38,7 @@ func traceCommand() *cli.Command {
 			&cli.DurationFlag{Name: "for", Usage: "stop after this `TIME`; 0s shows only what has been", DefaultText: "until interrupted"},
 			&cli.BoolFlag{Name: "full", Usage: "show each SIP message whole", DisableDefaultText: true},
 			&cli.StringFlag{Name: "pcapng", Usage: "write to `FILE` for Wireshark, or to standard output for -"},
+			forceFlag(),
 			&cli.BoolFlag{Name: "json", Usage: "print a line of JSON for each message", DisableDefaultText: true},
 		),
 		Action: runTrace,
@@ -98,7 +99,14 @@ func traceOutput(c *cli.Context) (put func(trace.Event) error, file io.WriteClos
 	case path == "":
 		_, err = fmt.Fprintf(out, "%-13s%-*s%*s%*s CORE OR PEER\n", "TIME", partyWidth, "TERMINAL", arrowWidth+5, "GATEWAY", arrowWidth-3, "")
 		return func(e trace.Event) error { _, err := io.WriteString(out, rung(e, c.Bool("full"))); return err }, nil, err
-	case path != "-":
+	case path == "-":
+		if out, err = dataOutput(c, "pcapng"); err != nil {
+			return nil, nil, err
+		}
+	default:
+		if err = checkCapturePath(c, path); err != nil {
+			return nil, nil, err
+		}
 		if file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
 			return nil, nil, err
 		}
@@ -113,6 +121,7 @@ func traceOutput(c *cli.Context) (put func(trace.Event) error, file io.WriteClos
 
 // rung draws one message: terminals to the left of the gateway, and other systems to its right.
 func rung(e trace.Event, full bool) string {
+	e.Party, e.Summary = harmless(e.Party), harmless(e.Summary)
 	left, stroke := e.Link == "epoc", map[bool]string{false: "-", true: "."}[e.Floor]
 	shaft := stroke + " " + e.Summary + " " + strings.Repeat(stroke, max(arrowWidth-4-cells(e.Summary), 1))
 	arrow := shaft + ">"

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -49,39 +48,6 @@ func prepare(commands []*cli.Command, prefix string) {
 			return nil
 		}
 	}
-}
-
-// flagsFirst moves a command's arguments behind its flags, where the flag
-// parser wants them, so that `user show 32820200 --json` works.
-func flagsFirst(commands []*cli.Command, args []string) []string {
-	front, back := args[:1:1], []string(nil)
-	var flags []cli.Flag
-	for i := 1; i < len(args); i++ {
-		arg := args[i]
-		switch sub := slices.IndexFunc(commands, func(c *cli.Command) bool { return c.HasName(arg) }); {
-		case arg == "--":
-			return slices.Concat(front, []string{"--"}, back, args[i+1:])
-		case strings.HasPrefix(arg, "-") && arg != "-":
-			if front = append(front, arg); takesValue(flags, strings.TrimLeft(arg, "-")) {
-				if i++; i == len(args) {
-					return front // the parser reports the missing value
-				}
-				front = append(front, args[i])
-			}
-		case sub >= 0 && back == nil:
-			front, flags, commands = append(front, arg), commands[sub].Flags, commands[sub].Subcommands
-		default:
-			back = append(back, arg)
-		}
-	}
-	return append(front, back...)
-}
-
-func takesValue(flags []cli.Flag, name string) bool {
-	return name == "config" || slices.ContainsFunc(flags, func(f cli.Flag) bool {
-		_, isSwitch := f.(*cli.BoolFlag)
-		return !isSwitch && slices.Contains(f.Names(), name)
-	})
 }
 
 func configFlag() cli.Flag {

@@ -45,7 +45,11 @@ func TestEachCommandsHelpHasAnExampleThatParsesAndTheManualNamesIt(t *testing.T)
 		for _, example := range examplesOf(name) {
 			app, ran := newApp(nil, &help, &help), false
 			leaves(app.Commands, "")[name].Action = func(*cli.Context) error { ran = true; return nil }
-			if err := app.Run(flagsFirst(app.Commands, strings.Fields(example))); err != nil || !ran {
+			args, err := arrange(app.Commands, strings.Fields(example))
+			if err == nil {
+				err = app.Run(args)
+			}
+			if err != nil || !ran {
 				t.Errorf("%s: %v", example, err)
 			}
 		}
@@ -74,6 +78,12 @@ func TestTimesAsOperatorsTypeThem(t *testing.T) {
 	for text, want := range map[string]string{
 		"2h": "2026-12-20T13:30:00+08:00", "7d": "2026-12-13T15:30:00+08:00", "08:00": "2026-12-20T08:00:00+08:00", "2026/12/1": "2026-12-02T00:00:00+08:00",
 		"2026-12-01 08:00": "2026-12-01T08:00:00+08:00", "2026-12-01T00:00:05Z": "2026-12-01T00:00:05Z", "01-02-2026": "", "7": "", "yesterday": "",
+		"20261201": "2026-12-02T00:00:00+08:00", "2026年12月1日": "2026-12-02T00:00:00+08:00",
+		"2026.12.1": "2026-12-02T00:00:00+08:00", "2026年12月1日 8点30分": "2026-12-01T08:30:00+08:00",
+		"2026年12月1日8时": "2026-12-01T08:00:00+08:00", "０８：００": "2026-12-20T08:00:00+08:00",
+		"2026-12-01 08:00:05.250+08:00": "2026-12-01T08:00:05+08:00", "2026-12-01 08:00:05.000Z": "2026-12-01T08:00:05Z",
+		"2026-12-01 08:00:05 +0900": "2026-12-01T08:00:05+09:00", "20261201T080005Z": "2026-12-01T08:00:05Z",
+		"202612010830": "2026-12-01T08:30:00+08:00", "20261301": "", "2026-02-30": "", "2026": "", "12/1/2026": "",
 	} {
 		if got, ok := parseTime(text, now, true); ok != (want != "") || ok && got.Format(time.RFC3339) != want {
 			t.Errorf("%q gives %v, want %s", text, got, want)

@@ -10,7 +10,6 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/roster"
 	"trunkgate/internal/sheet"
-	"trunkgate/internal/textfile"
 )
 
 func userCommand() *cli.Command {
@@ -70,17 +69,4 @@ func userEdit(c *cli.Context) (gateway.UserEdit, error) {
 	password, err := readSecret(c, c.String("password-file"))
 	e.Password = &password
 	return e, err
-}
-
-func readSecret(c *cli.Context, path string) (text string, err error) {
-	const limit = 4096
-	if path == "-" {
-		text, err = textfile.ReadFrom(c.App.Reader, limit)
-	} else {
-		text, err = textfile.Read(path, limit)
-	}
-	if text = strings.Trim(text, "\n"); err == nil && (text == "" || strings.Contains(text, "\n")) {
-		err = misuse(c, "--password-file must hold the password alone, on one line")
-	}
-	return text, err
 }

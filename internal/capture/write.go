@@ -2,6 +2,7 @@
 package capture
 
 import (
+	"bytes"
 	"io"
 	"net/netip"
 	"time"
@@ -39,13 +40,23 @@ func Ends(local, remote netip.AddrPort, out bool) (from, to netip.AddrPort) {
 	return remote, local
 }
 
+// application is how a file's section header names its writer.
+const application = "trunkgate"
+
+// LooksWritten reports whether a file that begins so is from a Writer.
+func LooksWritten(head []byte) bool {
+	const firstOption = 28 // the offset of its value in a section header block
+	return len(head) > firstOption && bytes.HasPrefix(head, []byte("\x0a\x0d\x0d\x0a")) &&
+		bytes.HasPrefix(head[firstOption:], []byte(application))
+}
+
 // A Writer writes a pcapng file.
 type Writer struct{ file *pcapgo.NgWriter }
 
 // NewWriter begins a file.
 func NewWriter(w io.Writer) (*Writer, error) {
 	file, err := pcapgo.NewNgWriterInterface(w, pcapgo.NgInterface{Name: "trunkgate", LinkType: layers.LinkTypeRaw, TimestampResolution: 9},
-		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "trunkgate"}})
+		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: application}})
 	if err != nil {
 		return nil, err
 	}

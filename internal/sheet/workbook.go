@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
-	"iter"
 	"regexp"
 	"slices"
 	"strconv"
@@ -88,39 +86,4 @@ func readSheet(book *excelize.File, name string) (lines []line, err error) {
 		lines[i].cells = append(lines[i].cells, make([]string, widest-len(lines[i].cells))...)
 	}
 	return lines, rows.Error()
-}
-
-// writeWorkbook makes every cell text, so that none runs and no number loses a digit.
-func writeWorkbook(w io.Writer, rows iter.Seq[[]string]) error {
-	book := excelize.NewFile()
-	defer func() { _ = book.Close() }()
-	const textFormat = 49
-	style, err := book.NewStyle(&excelize.Style{NumFmt: textFormat})
-	if err != nil {
-		return err
-	}
-	out, err := book.NewStreamWriter("Sheet1")
-	number := 0
-	for row := range rows {
-		if number++; number == 1 && err == nil {
-			err = out.SetColWidth(1, len(row), 20)
-		} else if number > excelize.TotalRows {
-			err = fmt.Errorf("a workbook holds at most %d rows; choose fewer, or csv", excelize.TotalRows)
-		}
-		if err != nil {
-			break
-		}
-		cells := make([]any, len(row)) // the library's own signature
-		for j, cell := range row {
-			cells[j] = excelize.Cell{StyleID: style, Value: cell}
-		}
-		err = out.SetRow("A"+strconv.Itoa(number), cells)
-	}
-	if err == nil {
-		err = out.Flush()
-	}
-	if err != nil {
-		return err
-	}
-	return book.Write(w)
 }
