@@ -27,6 +27,14 @@ user list --json
 user show 32820200
 user locate 32820200
 user locate 32820200 --every 10s --for 1h
+user regroup 32820200 --add 32820901,32820902 --remove 32820900
+user regroup 32820200 --add 32820955 --name 东侧搜救组
+user regroup 32820200 --rename 32820955 --name 西侧搜救组
+user regroup 32820200 --replace 32820901,32820902
+order list
+order cancel 32820200
+position list
+position list --json
 group add --gdn 32820900 --name 一中队
 group set 32820900 --home local
 group delete 32820900
@@ -49,6 +57,8 @@ registration kick 32820200
 call list
 call show 32820900
 call release 32820900
+call release id:481516
+call eject 32820900 --mdn 32820201
 floor release 32820900
 message send --to 32820900 --text 全体撤离
 message send --to 32820200 --status 12
