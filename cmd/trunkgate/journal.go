@@ -85,7 +85,7 @@ func (h history[T]) listCommand(name string) *cli.Command {
 		Name: name, Usage: "list the latest " + h.noun + " that match, oldest first", Flags: h.flags(decimalFlag("limit", "at most this `NUMBER`", "100")),
 		Action: func(c *cli.Context) error {
 			limit, entries := cmp.Or(c.Int("limit"), 100), []T{}
-			if c.IsSet("limit") && c.Int("limit") < 1 || limit > sheet.MaxRows {
+			if c.IsSet("limit") && c.Int("limit") < 1 || limit > 1_000_000 {
 				return misuse(c, "--limit must be 1 to 1000000; `export` has none")
 			}
 			more, err := h.each(c, limit, func(entry T) bool { entries = append(entries, entry); return true })

@@ -1,4 +1,8 @@
 // Package sheet reads tables as people save them, and writes ones that are safe to open.
+//
+// Each format is a source of lines. The reader goes through the first of them to find the header, and then through
+// all of them, keeping only the wanted columns. What a file costs is therefore bounded by the limits below,
+// whatever its shape.
 package sheet
 
 import (
@@ -8,30 +12,37 @@ import (
 	"slices"
 	"strings"
 	"unicode"
-
-	"golang.org/x/text/width"
+	"unicode/utf8"
 
 	"trunkgate/internal/textfile"
 )
 
 const (
-	// MaxSize bounds a file.
+	// MaxSize bounds a file, and what is unpacked of a workbook.
 	MaxSize = 128 << 20
-	// MaxRows bounds its rows.
-	MaxRows = 1_000_000
-	// headerWithin is how far down the header may be.
-	headerWithin = 50
+	// MaxRows bounds the rows that hold something in a wanted column.
+	MaxRows = 150_000
+	// MaxText bounds the octets in the wanted columns.
+	MaxText = 16 << 20
+	// maxLine bounds one row of a text file, one object of JSON, and one element of a workbook.
+	maxLine = 256 << 10
 )
 
 // A Column is one that is looked for: its name, and then its other headings. The first column must be there.
 type Column []string
+
+// Otherwise stands among a column's headings. Those after it count only in a file that has none of those before it.
+const Otherwise = ""
 
 // A Table is what a file holds in the wanted columns.
 type Table struct {
 	Rows []Row
 	// Headings holds each column that was found, by name, as the file has it.
 	Headings map[string]string
-	Ignored  []string
+	// Ignored holds the headings of the other columns, or the letters of one that has values but no heading.
+	Ignored []string
+	// Notes tell of rows that were taken or left out against what a person might expect.
+	Notes []string
 }
 
 // A Row has its number as a spreadsheet shows it, and its cells by the names of their
@@ -39,115 +50,122 @@ type Table struct {
 type Row struct {
 	Number int
 	Cells  map[string]string
-	// Overflows says that it has a value beyond the last heading.
+	// Overflows says that it has a value beyond the last heading, or a list that runs on into a column without one.
 	Overflows bool
+
+	details []namedDetail
 }
 
-// absent stands for the cell of a key that an object lacks. No decoded text can hold it.
-const absent = "\xff"
+// A Detail is what a cell's text does not tell. Most cells have none.
+type Detail struct {
+	// Fault says why the cell cannot be used.
+	Fault error
+	// Shown is a number as its format shows it, if that differs from its text. It may be Unknown.
+	Shown string
+	// EmptyList marks an empty list of JSON, which says "none" where an empty cell says nothing.
+	EmptyList bool
+}
 
+// Unknown stands for the look of a number in a format that is not understood. No decoded text can equal it.
+const Unknown = "\xff"
+
+type namedDetail struct {
+	column string
+	Detail
+}
+
+// Detail returns that of one cell.
+func (r Row) Detail(column string) Detail {
+	for _, d := range r.details {
+		if d.column == column {
+			return d.Detail
+		}
+	}
+	return Detail{}
+}
+
+func (r *Row) set(column, text string, detail Detail) {
+	r.Cells[column] = text
+	for i := range r.details {
+		if r.details[i].column == column {
+			r.details[i].Detail = detail
+			return
+		}
+	}
+	if detail != (Detail{}) {
+		r.details = append(r.details, namedDetail{column, detail})
+	}
+}
+
+// A line is a row of a file. It holds only the cells that are not blank, from left to right.
 type line struct {
 	number int
-	cells  []string
+	cells  []cell
+	// width counts the blank cells too.
+	width  int
+	hidden bool
 }
+
+type cell struct {
+	column int
+	text   string // trimmed
+	Detail
+}
+
+func (l line) textAt(column int) string {
+	at, found := slices.BinarySearchFunc(l.cells, column, func(c cell, column int) int { return c.column - column })
+	if !found {
+		return ""
+	}
+	return l.cells[at].text
+}
+
+// A source gives each line of a file to visit, until that fails. It may reuse the cells of one line for the next.
+type source func(visit func(line) error) error
 
 // Read takes CSV, TSV, xlsx or JSON, by its content. sheet chooses among a workbook's; it may be empty.
 func Read(data []byte, sheet string, columns []Column) (Table, error) {
-	var lines []line
-	var err error
+	wanted := vocabularyOf(columns)
 	switch {
 	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
-		lines, err = readWorkbook(data, sheet, columns)
+		return readWorkbook(data, sheet, wanted)
 	case bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")):
-		err = errors.New("is an old .xls workbook, or one with a password; save it as .xlsx or CSV")
-	default:
-		var text string
-		if text, err = textfile.Decode(data); err == nil && looksLikeJSON(text) {
-			lines, err = readJSON(text)
-		} else if err == nil {
-			lines, err = readDelimited(text, columns)
-		}
+		return Table{}, errors.New("is an old .xls workbook, or one with a password; save it as .xlsx or CSV")
 	}
+	list, err := textfile.DecodeList(data)
 	if err != nil {
 		return Table{}, err
 	}
-	return tableOf(lines, columns)
+	read := readDelimited
+	if looksLikeJSON(list.Text) {
+		read = readJSON
+	}
+	table, err := read(list.Text, wanted)
+	if err == nil && list.Doubt != nil && !table.hasChineseHeading() {
+		return Table{}, list.Doubt
+	}
+	return table, err
 }
 
-var errTooManyRows = fmt.Errorf("has more than the limit of %d rows", MaxRows)
+// hasChineseHeading proves that the file was decoded rightly.
+func (t Table) hasChineseHeading() bool {
+	for _, heading := range t.Headings {
+		if strings.ContainsFunc(plain(heading), func(r rune) bool { return unicode.Is(unicode.Han, r) }) {
+			return true
+		}
+	}
+	return false
+}
+
+var (
+	errTooManyRows = fmt.Errorf("has more than the limit of %d rows; import it in parts", MaxRows)
+	errTooMuchText = fmt.Errorf("has more than the limit of %d MiB of text; import it in parts", MaxText>>20)
+)
 
 func trim(cell string) string {
-	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
-}
-
-// columnOf returns the name of the column with that heading, or "". A remark in brackets does not count.
-func columnOf(heading string, columns []Column) string {
-	plain := func(text string) string {
-		text, _, _ = strings.Cut(strings.ToLower(width.Fold.String(text)), "(")
-		return strings.Map(func(r rune) rune {
-			if unicode.IsLetter(r) || unicode.IsDigit(r) {
-				return r
-			}
-			return -1
-		}, text)
-	}
-	if heading = plain(heading); heading != "" {
-		for _, c := range columns {
-			if slices.ContainsFunc(c, func(name string) bool { return plain(name) == heading }) {
-				return c[0]
-			}
-		}
-	}
-	return ""
-}
-
-// headerIn returns the index of the line that has the first column and the most others, and how many it has.
-func headerIn(lines []line, columns []Column) (index, found int) {
-	for i, l := range lines[:min(len(lines), headerWithin)] {
-		var names []string
-		for _, cell := range l.cells[:min(len(l.cells), 1000)] {
-			if name := columnOf(cell, columns); name != "" {
-				names = append(names, name)
-			}
-		}
-		if len(names) > found && slices.Contains(names, columns[0][0]) {
-			index, found = i, len(names)
-		}
-	}
-	return index, found
-}
-
-func tableOf(lines []line, columns []Column) (Table, error) {
-	at, found := headerIn(lines, columns)
-	if found == 0 {
-		return Table{}, fmt.Errorf("has no header row with a column named %s", strings.Join(columns[0], " or "))
-	}
-	t, header := Table{Headings: map[string]string{}}, lines[at].cells
-	names := make([]string, len(header))
-	for i, heading := range header {
-		switch names[i] = columnOf(heading, columns); {
-		case names[i] != "" && t.Headings[names[i]] != "":
-			return t, fmt.Errorf("row %d: the columns %q and %q both mean %s; remove or rename one", lines[at].number, t.Headings[names[i]], trim(heading), names[i])
-		case names[i] != "":
-			t.Headings[names[i]] = trim(heading)
-		case trim(heading) != "":
-			t.Ignored = append(t.Ignored, trim(heading))
-		}
-	}
-	for _, l := range lines[at+1:] {
-		row, filled := Row{Number: l.number, Cells: make(map[string]string, found)}, false
-		for i, cell := range append(l.cells, make([]string, max(len(names)-len(l.cells), 0))...) {
-			if cell = trim(cell); i >= len(names) {
-				row.Overflows = row.Overflows || cell != ""
-			} else if names[i] != "" && cell != absent {
-				row.Cells[names[i]], filled = cell, filled || cell != ""
-			}
-		}
-		if filled && !slices.Equal(l.cells, header) { // which is repeated where files were joined
-			t.Rows = append(t.Rows, row)
-		}
-	}
-	return t, nil
+	return strings.TrimFunc(cell, func(r rune) bool {
+		return unicode.IsSpace(r) || r >= utf8.RuneSelf && unicode.Is(unicode.Cf, r)
+	})
 }
 
 // An Entry can be written as a row.

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"unicode/utf8"
 
@@ -17,12 +16,11 @@ import (
 
 // Read returns a file's text, decoded as Decode does.
 func Read(path string, limit int64) (string, error) {
-	file, err := os.Open(path)
+	data, err := ReadRaw(path, limit)
 	if err != nil {
 		return "", err
 	}
-	defer func() { _ = file.Close() }()
-	text, err := ReadFrom(file, limit)
+	text, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
@@ -31,12 +29,9 @@ func Read(path string, limit int64) (string, error) {
 
 // ReadFrom is Read for an open file.
 func ReadFrom(r io.Reader, limit int64) (string, error) {
-	data, err := io.ReadAll(io.LimitReader(r, limit+1))
+	data, err := readUpTo(r, limit)
 	if err != nil {
 		return "", err
-	}
-	if int64(len(data)) > limit {
-		return "", fmt.Errorf("is larger than the limit of %d octets", limit)
 	}
 	return Decode(data)
 }
@@ -44,13 +39,11 @@ func ReadFrom(r io.Reader, limit int64) (string, error) {
 // Decode turns UTF-8, UTF-16 or GB18030, which includes GBK, into UTF-8 with
 // LF line ends and no byte-order mark.
 func Decode(data []byte) (string, error) {
-	var from encoding.Encoding
-	switch {
-	case bytes.HasPrefix(data, []byte{0xfe, 0xff}), len(data) > 1 && data[0] == 0:
-		from = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), len(data) > 1 && data[1] == 0:
-		from = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case !utf8.Valid(data):
+	from := utf16Of(data)
+	if from == nil && !utf8.Valid(data) {
+		if bytes.HasPrefix(data, []byte(utf8Mark)) {
+			return "", errors.New("begins as UTF-8, but is damaged or mixes encodings; save it again as UTF-8")
+		}
 		from = simplifiedchinese.GB18030
 	}
 	if from != nil {
@@ -61,4 +54,17 @@ func Decode(data []byte) (string, error) {
 	}
 	text := strings.TrimSuffix(strings.TrimLeft(string(data), "\ufeff"), "\x1a")
 	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text), nil
+}
+
+const utf8Mark = "\xef\xbb\xbf"
+
+// utf16Of returns the kind of UTF-16 with which the data begins, or nil.
+func utf16Of(data []byte) encoding.Encoding {
+	switch {
+	case bytes.HasPrefix(data, []byte{0xfe, 0xff}), len(data) > 1 && data[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), len(data) > 1 && data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+	return nil
 }
