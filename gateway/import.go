@@ -1,11 +1,11 @@
 package gateway
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"maps"
 	"reflect"
 	"slices"
@@ -28,6 +28,8 @@ type ImportRow[Edit any] struct {
 	Row  int    `json:"row"`
 	Key  string `json:"key"`
 	Edit Edit   `json:"edit"`
+	// Verbatim is the key as a file has it, where Key is only its likelier meaning. A record that has it is meant.
+	Verbatim string `json:"verbatim,omitempty"`
 }
 
 // Imported is what an import has done, or would do. With any fault it has done nothing.
@@ -137,69 +139,162 @@ func runImport[Edit any](ctx context.Context, d *Directory, in Import[Edit], x i
 	err = d.exclusively(ctx, func() error {
 		draft := &Directory{plan: d.plan, realm: d.realm, index: d.copyOfIndex()}
 		draft.core.Store(d.core.Load())
-		var changes []Change
-		if done, changes = x.plan(draft, in); in.DryRun || len(done.Faults) > 0 {
+		run := importRun[Edit]{importer: x, draft: draft, in: in}
+		if err := run.plan(ctx); err != nil {
+			return err
+		}
+		done = run.done
+		done.Stored = !in.DryRun && len(done.Faults) == 0
+		if !done.Stored || len(run.changes) == 0 {
 			return nil
 		}
-		if done.Stored = true; len(changes) == 0 {
-			return nil
-		}
-		return d.commit(ctx, changes)
+		return d.commit(ctx, run.changes)
 	})
 	return done, err
 }
 
-func (x importer[Edit]) plan(d *Directory, in Import[Edit]) (done Imported, all []Change) {
-	done = Imported{Added: []string{}, Changed: []string{}, Removed: []string{}, Faults: []ImportFault{}}
-	try := func(changes []Change) {
-		for _, c := range changes {
-			_ = d.applyOne(c, &update{}) // it has just been written
+const (
+	// maxImportFaults bounds the faults that an import reports, and maxFaultValue what each quotes of its cell.
+	maxImportFaults = 10_000
+	maxFaultValue   = 256
+	// maxImportOctets bounds the records that an import writes, since storing them takes several copies.
+	maxImportOctets = 24 << 20
+)
+
+// An importRun tries an import on a draft of the directory.
+type importRun[Edit any] struct {
+	importer[Edit]
+	draft *Directory
+	in    Import[Edit]
+	// named holds the index of the first row with each key.
+	named map[string]int
+
+	done    Imported
+	changes []Change
+	octets  int // of the changes
+}
+
+func (r *importRun[Edit]) plan(ctx context.Context) error {
+	r.done = Imported{Added: []string{}, Changed: []string{}, Removed: []string{}, Faults: []ImportFault{}}
+	rows := r.in.Rows
+	r.named = make(map[string]int, len(rows))
+	// A digest stands for each record as it was, since the record itself may be large.
+	before, seed := make([]uint64, len(rows)), maphash.MakeSeed()
+	digest := func(key string) uint64 {
+		if record := r.current(r.draft, key); record != nil {
+			return maphash.Bytes(seed, record) | 1
 		}
+		return 0
 	}
-	named, before := make(map[string]int, len(in.Rows)), make([][]byte, len(in.Rows))
-	for i, row := range slices.Backward(in.Rows) {
-		named[row.Key], before[i] = i, x.current(d, row.Key)
+	for i, row := range slices.Backward(rows) {
+		if row.Verbatim != "" && digest(row.Verbatim) != 0 {
+			rows[i].Key = row.Verbatim
+		}
+		r.named[rows[i].Key], before[i] = i, digest(rows[i].Key)
 	}
-	if done.Removed = append(done.Removed, in.Remove...); in.Prune {
-		done.Removed = append(done.Removed, x.prunable(d)...)
+	if err := r.remove(); err != nil {
+		return err
 	}
-	done.Removed = slices.DeleteFunc(done.Removed, func(key string) bool { _, kept := named[key]; return kept || x.current(d, key) == nil })
-	slices.SortFunc(done.Removed, compareNumbers)
-	done.Removed = slices.Compact(done.Removed)
-	for _, key := range done.Removed {
-		changes, _ := x.delete(d, key) // it is there
-		try(changes)
-		all = append(all, changes...)
+	for _, row := range rows {
+		r.release(r.draft, row.Key, row.Edit)
 	}
-	for _, row := range in.Rows {
-		x.release(d, row.Key, row.Edit)
-	}
-	for i, row := range in.Rows {
-		if first := in.Rows[named[row.Key]]; named[row.Key] != i {
-			if !reflect.DeepEqual(first.Edit, row.Edit) {
-				done.Faults = append(done.Faults, ImportFault{Row: row.Row, Column: x.key, Value: row.Key, Problem: fmt.Sprintf("is in row %d too, with other values", first.Row)})
-			}
+	for i, row := range rows {
+		if len(r.done.Faults) == maxImportFaults {
+			r.fault(row, r.key, "", "there are too many faults to check this row and those below")
+			break
+		}
+		changes, taken := r.take(i, before[i] != 0)
+		switch {
+		case !taken:
 			continue
-		}
-		edit := x.set
-		if before[i] == nil || in.OnlyNew {
-			edit = x.add
-		}
-		changes, err := edit(d, row.Key, row.Edit)
-		if refusal, refused := errors.AsType[*Refusal](err); refused {
-			done.Faults = append(done.Faults, ImportFault{Row: row.Row, Column: refusal.Field, Value: refusal.Value, Problem: refusal.Problem})
-			continue
-		}
-		switch try(changes); {
-		case before[i] == nil:
-			done.Added = append(done.Added, row.Key)
-		case bytes.Equal(before[i], x.current(d, row.Key)):
-			done.Unchanged++
+		case before[i] == 0:
+			r.done.Added = append(r.done.Added, row.Key)
+		case before[i] == digest(row.Key):
+			r.done.Unchanged++
 			continue
 		default:
-			done.Changed = append(done.Changed, row.Key)
+			r.done.Changed = append(r.done.Changed, row.Key)
 		}
-		all = append(all, changes...)
+		if err := cmp.Or(r.keep(changes), ctx.Err()); err != nil {
+			return err
+		}
 	}
-	return done, all
+	return nil
+}
+
+func (r *importRun[Edit]) remove() error {
+	keys := append(r.done.Removed, r.in.Remove...)
+	if r.in.Prune {
+		keys = append(keys, r.prunable(r.draft)...)
+	}
+	keys = slices.DeleteFunc(keys, func(key string) bool {
+		_, kept := r.named[key]
+		return kept || r.current(r.draft, key) == nil
+	})
+	slices.SortFunc(keys, compareNumbers)
+	r.done.Removed = slices.Compact(keys)
+	// A user is rewritten for each of its groups that goes, and only the last version counts.
+	rewritten := map[string]int{}
+	for _, key := range r.done.Removed {
+		changes, _ := r.delete(r.draft, key) // It is there.
+		r.try(changes)
+		for _, c := range changes {
+			if at, again := rewritten[c.Key]; again && c.Table == usersTable {
+				r.changes[at] = c
+				continue
+			}
+			if c.Table == usersTable && c.Value != nil {
+				rewritten[c.Key] = len(r.changes)
+			}
+			if err := r.keep([]Change{c}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// take makes one row's edit on the draft, unless the row is faulty or repeats another.
+func (r *importRun[Edit]) take(index int, exists bool) (changes []Change, taken bool) {
+	row := r.in.Rows[index]
+	if at := r.named[row.Key]; at != index {
+		if first := r.in.Rows[at]; !reflect.DeepEqual(first.Edit, row.Edit) {
+			r.fault(row, r.key, row.Key, fmt.Sprintf("is in row %d too, with other values", first.Row))
+		}
+		return nil, false
+	}
+	edit := r.set
+	if !exists || r.in.OnlyNew {
+		edit = r.add
+	}
+	changes, err := edit(r.draft, row.Key, row.Edit)
+	if refusal, refused := errors.AsType[*Refusal](err); refused {
+		r.fault(row, refusal.Field, refusal.Value, refusal.Problem)
+		return nil, false
+	}
+	r.try(changes)
+	return changes, true
+}
+
+func (r *importRun[Edit]) try(changes []Change) {
+	for _, c := range changes {
+		_ = r.draft.applyOne(c, &update{}) // It has just been written.
+	}
+}
+
+func (r *importRun[Edit]) keep(changes []Change) error {
+	for _, c := range changes {
+		r.octets += len(c.Key) + len(c.Value)
+	}
+	if r.octets > maxImportOctets {
+		problem := fmt.Sprintf("would write more than the limit of %d MiB of records; import them in parts", maxImportOctets>>20)
+		return &Refusal{Field: "rows", Problem: problem}
+	}
+	r.changes = append(r.changes, changes...)
+	return nil
+}
+
+func (r *importRun[Edit]) fault(row ImportRow[Edit], column, value, problem string) {
+	value = fmt.Sprintf("%.*s", maxFaultValue, value)
+	r.done.Faults = append(r.done.Faults, ImportFault{Row: row.Row, Column: column, Value: value, Problem: problem})
 }

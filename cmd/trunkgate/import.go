@@ -62,6 +62,9 @@ func (r provisioned[Shown, Edit, New]) importFile(c *cli.Context, path string) e
 	if len(list.Ignored) > 0 {
 		_, _ = fmt.Fprintf(c.App.ErrWriter, "ignoring the columns %q\n", list.Ignored)
 	}
+	for _, note := range list.Notes {
+		_, _ = fmt.Fprintln(c.App.ErrWriter, note)
+	}
 	return r.submit(c, list)
 }
 

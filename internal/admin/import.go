@@ -36,6 +36,8 @@ type ImportFile struct {
 type ImportedFile struct {
 	gateway.Imported
 	Ignored []string `json:"ignored"`
+	// Notes tell of rows that were taken or left out against what a person might expect.
+	Notes []string `json:"notes,omitempty"`
 }
 
 func importRoute[Edit any](a *API, mux *router, table string, layout roster.Layout[Edit], run func(context.Context, gateway.Import[Edit]) (gateway.Imported, error)) {
@@ -57,6 +59,6 @@ func importRoute[Edit any](a *API, mux *router, table string, layout roster.Layo
 			return ImportedFile{}, &gateway.Refusal{Field: "file", Problem: err.Error()}
 		}
 		done, err := audited(r, list.Import)
-		return ImportedFile{list.Complete(done), append([]string{}, list.Ignored...)}, err
+		return ImportedFile{list.Complete(done), append([]string{}, list.Ignored...), list.Notes}, err
 	})
 }

@@ -11,7 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"time"
 )
 
@@ -54,7 +53,7 @@ const Notice = 30 * 24 * time.Hour
 
 // Expiry returns when the first of the certificates in a PEM file ends. It is an error if one is not valid now.
 func Expiry(path string, now time.Time) (ends time.Time, err error) {
-	data, err := os.ReadFile(path)
+	data, err := Read(path)
 	for block, rest := pem.Decode(data); block != nil && err == nil; block, rest = pem.Decode(rest) {
 		switch c, _ := x509.ParseCertificate(block.Bytes); {
 		case c == nil: // a key

@@ -63,17 +63,17 @@ func peersTLS(s *mcx.Settings) (*tls.Config, error) {
 }
 
 // loadTLS trusts the system's authorities unless ca names others.
-func loadTLS(section, certificate, key, ca string) (*tls.Config, error) {
+func loadTLS(section, chain, key, ca string) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if certificate != "" {
-		pair, err := tls.LoadX509KeyPair(certificate, key)
+	if chain != "" {
+		pair, err := certificate.LoadPair(chain, key)
 		if err != nil {
 			return nil, fmt.Errorf("%s.certificate and %[1]s.key: %w", section, err)
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
 	if ca != "" {
-		authorities, err := os.ReadFile(ca)
+		authorities, err := certificate.Read(ca)
 		if config.RootCAs = x509.NewCertPool(); err != nil || !config.RootCAs.AppendCertsFromPEM(authorities) {
 			return nil, fmt.Errorf("%s.ca: %w", section, cmp.Or(err, errors.New(ca+" holds no certificate in PEM form")))
 		}

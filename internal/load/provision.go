@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/admin"
@@ -126,9 +127,23 @@ func (d *Driver) Unprovision(ctx context.Context, client admin.Client) error {
 }
 
 func store[Edit gateway.UserEdit | gateway.GroupEdit](ctx context.Context, client admin.Client, table string, in gateway.Import[Edit]) error {
-	done, err := admin.Call[gateway.Imported](ctx, client, "POST", "/v1/"+table+"/import", in)
-	if err == nil && len(done.Faults) > 0 {
-		err = fmt.Errorf("%s: %s %s: %s", table, done.Faults[0].Column, done.Faults[0].Value, done.Faults[0].Problem)
+	const piece = 50_000 // well within the limits of one import
+	var pieces []gateway.Import[Edit]
+	for rows := range slices.Chunk(in.Rows, piece) {
+		pieces = append(pieces, gateway.Import[Edit]{Rows: rows})
 	}
-	return err
+	for keys := range slices.Chunk(in.Remove, piece) {
+		pieces = append(pieces, gateway.Import[Edit]{Remove: keys})
+	}
+	for _, in := range pieces {
+		done, err := admin.Call[gateway.Imported](ctx, client, "POST", "/v1/"+table+"/import", in)
+		if err != nil {
+			return err
+		}
+		if len(done.Faults) > 0 {
+			first := done.Faults[0]
+			return fmt.Errorf("%s: %s %s: %s", table, first.Column, first.Value, first.Problem)
+		}
+	}
+	return nil
 }

@@ -4,11 +4,17 @@ package roster
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/sheet"
+)
+
+const (
+	// MaxItems bounds the groups, permissions and networks that the rows of one import name, all together.
+	MaxItems = 1_000_000
+	// maxFaults bounds the faults that are reported for a file's cells.
+	maxFaults = 10_000
 )
 
 // A Layout is how one kind of record stands in a table.
@@ -17,13 +23,18 @@ type Layout[Edit any] struct {
 	// Keys reads a cell of the first column, which may be a range.
 	Keys func(cell string) ([]string, error)
 	read func(*cellReader) Edit
+	// check refuses a table of another kind, and key gives the likelier meaning of a key. Both may be nil.
+	check func(sheet.Table) error
+	key   func(string) string
 }
 
 // A List is a file that has been read.
 type List[Edit any] struct {
 	gateway.Import[Edit]
 	// Ignored names the columns that mean nothing.
-	Ignored  []string
+	Ignored []string
+	// Notes tell of rows that were taken or left out against what a person might expect.
+	Notes    []string
 	headings map[string]string
 	faults   []gateway.ImportFault
 }
@@ -43,22 +54,49 @@ func (l Layout[Edit]) Read(data []byte, o Options) (List[Edit], error) {
 	if err == nil && len(table.Rows) == 0 && o.Prune {
 		err = errors.New("has no rows, so --prune would remove everything")
 	}
-	list, reader := List[Edit]{Ignored: table.Ignored, headings: table.Headings}, cellReader{}
+	if err == nil && l.check != nil {
+		err = l.check(table)
+	}
+	list := List[Edit]{Ignored: table.Ignored, Notes: table.Notes, headings: table.Headings}
 	if err != nil {
 		return list, err
 	}
-	for _, reader.row = range table.Rows {
-		sound := len(reader.faults)
-		keys, edit := reader.keys(l.Columns[0][0], l.Keys), l.read(&reader)
-		for i := 0; i < len(keys) && len(reader.faults) == sound; i++ {
-			list.Rows = append(list.Rows, gateway.ImportRow[Edit]{Row: reader.row.Number, Key: keys[i], Edit: edit})
+	reader := cellReader{columns: l.Columns}
+	for i, row := range table.Rows {
+		table.Rows[i] = sheet.Row{} // Its memory is needed for the import.
+		if len(reader.faults) >= maxFaults {
+			reader.row = row
+			reader.fault(l.Columns[0][0], "", errors.New("there are too many faults to check this row and those below"))
+			break
 		}
-		if len(list.Rows) > sheet.MaxRows {
-			return list, fmt.Errorf("its ranges come to more than the limit of %d rows", sheet.MaxRows)
+		list.Rows = l.appendRows(list.Rows, &reader, row)
+		if err := reader.checkSize(); err != nil {
+			return list, err
 		}
 	}
 	list.Prune, list.DryRun, list.faults = o.Prune, o.DryRun || len(reader.faults) > 0, reader.faults
 	return list, nil
+}
+
+// appendRows adds a row for each number in a row of the file, unless that has a fault.
+func (l Layout[Edit]) appendRows(rows []gateway.ImportRow[Edit], r *cellReader, row sheet.Row) []gateway.ImportRow[Edit] {
+	sound := len(r.faults)
+	if !r.begin(row) {
+		return rows
+	}
+	keys := r.keys(l.Keys)
+	edit := l.read(r)
+	if len(r.faults) > sound {
+		return rows
+	}
+	for _, key := range keys {
+		next := gateway.ImportRow[Edit]{Row: row.Number, Key: key, Edit: edit}
+		if l.key != nil && l.key(key) != key {
+			next.Key, next.Verbatim = l.key(key), key
+		}
+		rows = append(rows, next)
+	}
+	return rows
 }
 
 // Complete adds the file's own faults to the outcome of its import, and names each column as the file does.
