@@ -37,6 +37,7 @@ func commands() []*cli.Command {
 		demoCommand(), serveCommand(), configCommand(), statusCommand(), doctorCommand(), loadCommand(),
 		userCommand(), groupCommand(), aircraftCommand(), numberCommand(),
 		registrationCommand(), callCommand(), floorCommand(), linkCommand(), messageCommand(),
+		orderCommand(), positionCommand(),
 		alarmCommand(), recordCommand(), auditCommand(), traceCommand(), decodeCommand(),
 		accountCommand(), mibCommand(), haCommand(), backupCommand(), restoreCommand(), completionCommand(), versionCommand(),
 	}

@@ -32,7 +32,7 @@ func userCommand() *cli.Command {
 			}
 		},
 	}
-	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: append(users.commands(), locateCommand())}
+	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: append(users.commands(), locateCommand(), regroupCommand())}
 }
 
 func userFlags() []cli.Flag {
