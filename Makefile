@@ -1,10 +1,12 @@
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 FUZZTIME ?= 20s
+SEED ?= 1
+SEEDS ?= 20000
 # Each commit's is higher than the last, so that a package upgrades an earlier one.
 VERSION ?= 1.0.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 
-.PHONY: build test lint generate tools deb bench bench-capacity bench-abuse soak bench-links bench-failover fuzz
+.PHONY: build test simulate lint generate tools deb bench bench-capacity bench-abuse soak bench-links bench-failover fuzz
 
 # The daemon, as one static binary, and the codec worker, which needs glibc.
 build:
@@ -16,6 +18,11 @@ deb:
 # Everything that CI runs. No test may skip for want of a tool.
 test: lint
 	TRUNKGATE_REQUIRE_TOOLS=1 go test -race -count=1 -timeout 14m ./...
+	sh scripts/simulate.sh 1 300
+
+# The gateway in a rough world: SEEDS seeds from SEED on. The default takes about ten minutes on two cores.
+simulate:
+	sh scripts/simulate.sh $(SEED) $(SEEDS)
 
 # With -race the checks share the tests' compiled packages, which saves minutes on an empty cache.
 lint: tools $(LINT)
