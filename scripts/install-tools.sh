@@ -5,9 +5,10 @@ cd "$(dirname "$0")/.."
 PATH=$PATH:/usr/sbin:/sbin:$PWD/bin/tools
 
 missing= servers= peers=
-[ "${1:-}" != peers ] || peers="kamailio:kamailio rtpengine:rtpengine-daemon"
+[ "${1:-}" != peers ] || peers="rtpengine:rtpengine-daemon"
 for pair in $peers curl:curl groff:groff-base gcc:gcc tshark:tshark sipp:sip-tester ip:iproute2 nft:nftables ffmpeg:ffmpeg espeak-ng:espeak-ng ping:iputils-ping \
-	nghttp:nghttp2-client sngrep:sngrep snmpwalk:snmp snmptrapd:snmptrapd smilint:smitools chromium:chromium npm:npm; do
+	nghttp:nghttp2-client sngrep:sngrep snmpwalk:snmp snmptrapd:snmptrapd smilint:smitools chromium:chromium npm:npm \
+	kamailio:kamailio baresip:baresip-core; do
 	command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 for pair in libopencore-amrnb.so.0:libopencore-amrnb0 libopencore-amrwb.so.0:libopencore-amrwb0 \
