@@ -55,10 +55,10 @@ func (s *site) kamailio(address netip.AddrPort) {
 	})
 }
 
-// The phone has an address of its own, answers by itself, and writes what it decodes to a file.
-const baresipConfig = `net_interface 127.0.0.7
-sip_listen 127.0.0.7:0
-dns_server 127.0.0.7:53
+// The phone answers by itself, and writes what it decodes to a file.
+const baresipConfig = `net_interface %[1]s
+sip_listen %[1]s:0
+dns_server %[1]s:53
 audio_player aubridge,speaker
 audio_source aubridge,microphone
 audio_alert aubridge,bell
@@ -72,6 +72,8 @@ module_tmp account.so
 module_app menu.so
 snd_path .
 `
+
+const baresipAccount = `<sip:%s@%s;transport=%s>;auth_pass="%s";outbound="sip:%s;transport=%[3]s";answermode=auto`
 
 // decoded returns the samples that baresip has written so far.
 func decoded(dir string) []float64 {
@@ -90,20 +92,20 @@ func decoded(dir string) []float64 {
 func TestBaresipBehindKamailioRegistersIsInvitedAndHearsATerminal(t *testing.T) {
 	needTool(t, "baresip")
 	needTool(t, "kamailio")
-	for _, transport := range []string{"udp", "tcp"} {
+	// baresip leaves the source of a connection to the routes.
+	for transport, host := range map[string]string{"udp": "127.0.0.7", "tcp": "127.0.0.1"} {
 		t.Run(transport, func(t *testing.T) {
 			proxy := unusedPort("127.0.0.3")
 			run(t, setup{epoc: fmt.Sprintf(`proxies: [{address: "%s"}]`, proxy)}, func(s *site) {
 				studio, dir := newStudio(t), t.TempDir()
 				s.kamailio(proxy)
 				s.addUser(coreless, editOfLocalUser())
-				account := fmt.Sprintf(`<sip:%s@%s;transport=%s>;auth_pass="%s";outbound="sip:%s;transport=%[3]s";answermode=auto`,
-					coreless, s.address("epoc.listen"), transport, password, proxy)
+				account := fmt.Sprintf(baresipAccount, coreless, s.address("epoc.listen"), transport, password, proxy)
 				check(os.WriteFile(filepath.Join(dir, "accounts"), []byte(account+"\n"), 0o600))
-				check(os.WriteFile(filepath.Join(dir, "config"), []byte(baresipConfig), 0o600))
+				check(os.WriteFile(filepath.Join(dir, "config"), fmt.Appendf(nil, baresipConfig, host), 0o600))
 				phone, trace := s.background(dir, "baresip", "-4", "-s", "-f", dir)
 				s.awaitRegistrations(1)
-				equal(s.registrations()[0].Address.Addr().String(), "127.0.0.7")
+				equal(s.registrations()[0].Address.Addr().String(), host)
 
 				talker := s.terminal(0, func(c *sim.TerminalConfig) { c.Codecs = []media.Codec{media.PCMA} })
 				call := s.call(local, sim.CallOptions{}, talker)[0]

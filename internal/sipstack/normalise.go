@@ -62,11 +62,7 @@ func appendHeader(out, name, value []byte) []byte {
 	out = append(append(out, name...), ':', ' ')
 	switch {
 	case named(name, "Via", "v"):
-		// "SIP/2.0/UDP192.0.2.1" lacks the space before the host.
-		const n = len("SIP/2.0/UDP")
-		if len(value) > n && bytes.HasPrefix(value, sipVersion) && value[n] >= '0' && value[n] <= '9' {
-			out, value = append(append(out, value[:n]...), ' '), value[n:]
-		}
+		return appendVias(out, value)
 	case named(name, "From", "f"), named(name, "To", "t"), named(name, "Contact", "m"):
 		value = bytes.TrimRight(value, "; ")
 		start := bytes.LastIndexByte(value, '<')
@@ -78,6 +74,26 @@ func appendHeader(out, name, value []byte) []byte {
 		}
 	}
 	return append(out, value...)
+}
+
+// appendVias gives each of a list a line of its own, because sipgo misses a comma after one without parameters.
+func appendVias(out, list []byte) []byte {
+	for {
+		via, rest, more := bytes.Cut(list, []byte(","))
+		if len(rest) == 0 || bytes.Contains(via, []byte(`"`)) {
+			via, more = list, false
+		}
+		// "SIP/2.0/UDP192.0.2.1" lacks the space before the host.
+		const n = len("SIP/2.0/UDP")
+		if len(via) > n && bytes.HasPrefix(via, sipVersion) && via[n] >= '0' && via[n] <= '9' {
+			out, via = append(append(out, via[:n]...), ' '), via[n:]
+		}
+		out = append(out, bytes.TrimSpace(via)...)
+		if !more {
+			return out
+		}
+		out, list = append(out, "\r\nVia: "...), bytes.TrimSpace(rest)
+	}
 }
 
 func named(name []byte, long, short string) bool {
