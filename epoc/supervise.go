@@ -60,7 +60,11 @@ func (l *trunkLink) check() {
 }
 
 func (l *trunkLink) heard(flow sipstack.Flow) {
-	l.flow, l.misses = flow, 0
+	l.misses = 0
+	// A flow that users are registered on outlasts one that was opened for a single request.
+	if stack := l.adapter.stack; stack.Knows(flow) || !stack.Knows(l.flow) {
+		l.flow = flow
+	}
 	if l.down {
 		l.down = false
 		l.adapter.config.Log.Info("a trunk answers again", "trunk", l.name)
