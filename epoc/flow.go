@@ -38,6 +38,7 @@ func (l *leg) move(c gateway.Contact) {
 			l.session.Routes = []string{c.Path}
 		}
 	}
+	elsewhere := c.Remote.Addr() != l.flow.Remote.Addr() || c.Proxy != l.flow.Proxy
 	l.flow = flowTo(c)
 	l.session.Move(l.flow)
 	if l.disconnected() {
@@ -47,10 +48,14 @@ func (l *leg) move(c gateway.Contact) {
 		l.session.Target = c.URI
 	}
 	l.BehindNAT, l.Private = c.BehindNAT || l.adapter.config.AlwaysLatch, privateAddress(c)
-	// Its voice has most likely moved too. This aims at the new address, and opens the latch.
-	if peer := l.leg.Stream().State().Peer; peer.Voice.IsValid() {
-		peer.Latch = peer.Latch || l.BehindNAT
-		l.leg.Stream().Configure(peer)
+	stream := l.leg.Stream()
+	port, before := stream.Port(), stream.State().Peer
+	l.setSources(l.Theirs)
+	if before.Voice.IsValid() && (elsewhere || l.BehindNAT && !before.Latch) {
+		l.aim(l.Theirs)
+	}
+	if stream.Port() == port {
+		l.recheckMedia() // Behind NAT, its other mappings have most likely lapsed too.
 	}
 }
 
@@ -87,4 +92,36 @@ func (l *leg) believes(address netip.Addr) bool {
 		return l.flow.Proxy.Addr().IsLoopback() && address != l.Private
 	}
 	return address.IsGlobalUnicast() && address != l.Private
+}
+
+// followSources lets a terminal behind a proxy have its media where its new description says.
+func (l *leg) followSources(theirs pocsdp.Description) {
+	if l.flow.Proxy.IsValid() && !theirs.Held {
+		l.setSources(theirs)
+	}
+	// A leg that had to change its port while it was being invited has offered the old one.
+	if l.Ours.Voice.IsValid() && l.Ours.Voice.Port() != l.leg.Stream().Port() {
+		l.adapter.config.Loop.After(0, l.announcePort)
+	}
+}
+
+func (l *leg) setSources(theirs pocsdp.Description) {
+	if voice := theirs.Voice.Addr(); l.flow.Proxy.IsValid() && l.believes(voice) && voice != l.flow.Remote.Addr() {
+		l.BehindNAT = l.adapter.config.AlwaysLatch // A relay crosses any NAT for it.
+	}
+	stream := l.leg.Stream()
+	port := stream.Port()
+	if err := stream.SetSources(l.sources(theirs)); err != nil {
+		l.adapter.config.Log.Warn("cannot follow a terminal's media", "call", l.leg.CallID, "to", l.flow, "error", err)
+	} else if stream.Port() != port {
+		l.adapter.config.Loop.After(0, l.announcePort)
+	}
+}
+
+// announcePort tells the terminal of a port that the leg had to take because another
+// leg had the old one for that address, unless a description has told it meanwhile.
+func (l *leg) announcePort() {
+	if l.inCall() && l.Ours.Voice.Port() != l.leg.Stream().Port() {
+		l.reoffer(func(bool) {})
+	}
 }

@@ -164,7 +164,7 @@ func checkPDT(r *report, s *pdt.Settings) {
 		}
 		r.need(len(core.Codecs) > 0, key+"codecs", "must list at least one codec")
 		for _, codec := range core.Codecs {
-			r.oneOf(key+"codecs", string(codec), string(media.NVOC), string(media.NVOCFEC), string(media.PCMA))
+			r.oneOf(key+"codecs", string(codec), string(media.NVOC), string(media.NVOCFEC), string(media.PCMA), string(media.PCMU))
 		}
 		if err := core.Profile.Check(); err != nil {
 			for line := range strings.SplitSeq(err.Error(), "\n") {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"trunkgate/gateway"
 	"trunkgate/internal/config"
 )
 
@@ -132,7 +133,7 @@ func TestATerminalThatCouldHearNoVoiceIsRefused(t *testing.T) {
 		s.config = must(config.Parse("test.yaml", text))
 		s.boot()
 		t.Cleanup(s.stop)
-		s.addUser(coreless, editOfLocalUser())
+		s.addUser(coreless, gateway.UserEdit{Password: new(password)})
 		p := s.phone(coreless, netip.IPv6Loopback().String())
 		contains(p.logIn("", ""), "SIP/2.0 488", "Warning: 399")
 	})

@@ -32,8 +32,6 @@ func TestAnEmergencyOutlivesANewPortAndANewAddress(t *testing.T) {
 			ours := answer
 			if host != voice.address.Addr().String() {
 				voice, control = s.wireAt(host, netip.AddrPort{}), s.wireAt(host, netip.AddrPort{})
-			}
-			if host == "127.0.0.1" {
 				ours = p.expect("INVITE")
 				p.reply(ours, "200", offer(host, voice, control))
 				p.expect("ACK")

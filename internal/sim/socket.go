@@ -77,7 +77,9 @@ func (s *socket) read(buffer []byte) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if err == nil {
+		// The gateway sends RTCP to a peer's RTP port plus one, which may be another simulator's.
+		strayReport := s.class == Voice && n >= 2 && (buffer[1] == 200 || buffer[1] == 201)
+		if err == nil && !strayReport {
 			s.pass(Packet{From: from, To: s.local, Inbound: true, Data: bytes.Clone(buffer[:n])}, func(p Packet) {
 				select {
 				case s.inbox <- p:
