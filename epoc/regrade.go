@@ -40,6 +40,13 @@ func (l *leg) Regraded() {
 	l.session.Reinvite(l.describe(carrying(invitationTo(call))), func(res *sip.Response) { l.regraded(res, declarer) })
 }
 
+// Probe asks whether the terminal still knows the dialog, unless a re-INVITE is finding that out.
+func (l *leg) Probe() {
+	if l.session.MayReinvite() {
+		l.session.Probe(l.leg.Forgotten)
+	}
+}
+
 // takeEmergency lets a terminal call for help within its dialog, by the same
 // attributes as in a first INVITE. It counts even if the media were refused.
 func (l *leg) takeEmergency(req *sip.Request) {
@@ -86,6 +93,8 @@ func (l *leg) regraded(res *sip.Response, declarer string) {
 		return
 	case res.IsSuccess() && l.movesMedia(res.Body()):
 		l.takeAnswer(res.Body())
+	case !res.IsSuccess(): // one that has forgotten the dialog does not always say 481 to an INVITE
+		l.Probe()
 	}
 	l.declarer = declarer
 	l.leg.Changed()

@@ -142,6 +142,10 @@ func (c *call) receive(a Arrival, r *registration) (*Leg, Cause) {
 		return nil, CauseNoResources
 	}
 	c.expecting = true
+	if talker, taken := c.Floor.Holder(); taken {
+		earlier := l.predecessor()
+		l.wasTalking = earlier != nil && earlier.ID == talker.Leg
+	}
 	return l, Done
 }
 
@@ -186,11 +190,8 @@ func (l *Leg) Proceed() {
 	if fresh {
 		c.start()
 	}
-	earlier := c.trunk
-	if l.Follows {
-		earlier = c.follower()
-	} else if a.Home == nil {
-		earlier = c.legAt(l.seat())
+	earlier := l.predecessor()
+	if a.Home == nil {
 		delete(c.Declined, l.seat())
 	}
 	c.attach(l)
@@ -205,20 +206,43 @@ func (l *Leg) Proceed() {
 	}
 	if earlier != nil { // our invitation crossed its own, or it has restarted
 		l.Declarer = cmp.Or(l.Declarer, earlier.Declarer)
-		earlier.replace()
+		l.crossed = earlier.Phase == LegInviting
 	}
+	l.succeed(earlier)
 	if a.Emergency {
 		c.raiseEmergency(a.Caller)
 	} else if a.Peril {
 		c.raisePeril(a.Caller)
 	}
 	switch {
+	case l.gone:
 	case c.Established:
 		l.enter(false)
 	case fresh:
 		c.begin(a.Codecs)
 	case a.Emergency: // the call that it found was still waiting for its home
 		c.gather(false)
+	}
+}
+
+// predecessor returns the leg that an arriving leg's peer has in the call already, if any.
+func (l *Leg) predecessor() *Leg {
+	switch {
+	case l.Follows:
+		return l.call.follower()
+	case l.Home != "":
+		return l.call.trunk
+	}
+	return l.call.legAt(l.seat())
+}
+
+// succeed ends the peer's earlier leg, which may have gone by itself.
+func (l *Leg) succeed(earlier *Leg) {
+	if earlier != nil {
+		earlier.replace()
+	}
+	if l.wasTalking {
+		l.stream.SkipHeld()
 	}
 }
 

@@ -82,6 +82,8 @@ type call struct {
 	expecting bool
 	// superseded is set when the call ends to make way for another of its group.
 	superseded bool
+	// lastDeclarer is the latest user beyond a trunk to have declared an emergency.
+	lastDeclarer string
 
 	floorTimer, rejoinTimer, summonTimer *loop.Timer
 }

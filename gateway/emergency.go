@@ -13,23 +13,26 @@ type Regrader interface{ Regraded() }
 // raiseEmergency turns a running call into its user's emergency, even if it is
 // another's already. Those who had left are invited again.
 func (c *call) raiseEmergency(by Party) {
-	if c.Emergency && c.Caller.key() == by.key() {
-		return
+	if !c.Emergency || c.Caller.key() != by.key() {
+		c.Opener = cmp.Or(c.Opener, c.Caller)
+		c.Caller, c.Priority = by, floor.Emergency
+		c.Emergency, c.Peril, c.Broadcast, c.Floor.Only = true, false, false, ""
+		c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
+		c.regrade()
 	}
-	c.Opener = cmp.Or(c.Opener, c.Caller)
-	c.Caller, c.Priority, c.Declined = by, floor.Emergency, nil
-	c.Emergency, c.Peril, c.Broadcast, c.Floor.Only = true, false, false, ""
-	c.g.log.Warn("call raised to emergency", "call", c.ID, "group", c.Group.GDN, "by", by.Number)
-	c.regrade()
-	c.inviteMembers()
-	c.summonAfter(emergencySetupTime)
+	c.recall()
 }
 
-// emergencyBeyond is raiseEmergency on a core's or a home's word. In a call that
-// is one already, that may be our own news coming back.
+// emergencyBeyond is raiseEmergency on a word that may be a repeat, or our own
+// news coming back from the home. So a call that is one already keeps its caller.
 func (c *call) emergencyBeyond(by Party) {
-	if !c.Emergency {
+	repeat := by.key() == c.Caller.key() || by.key() == c.lastDeclarer
+	c.lastDeclarer = by.key()
+	switch {
+	case !c.Emergency:
 		c.raiseEmergency(by)
+	case !repeat:
+		c.recall()
 	}
 }
 

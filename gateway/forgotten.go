@@ -17,7 +17,7 @@ func (l *Leg) Forgotten() {
 	}
 	c, g := l.call, l.call.g
 	c.expecting = true
-	l.Ended(CauseAbnormal)
+	l.depart(Ending{CauseAbnormal, l.side()})
 	c.expecting = false
 	before := len(c.legs)
 	switch {

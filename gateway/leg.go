@@ -11,8 +11,12 @@ import (
 	"trunkgate/internal/tap"
 )
 
-// setupTime is how long a leg may take to come up.
-const setupTime = 16 * time.Second
+const (
+	// setupTime is how long a leg may take to come up.
+	setupTime = 16 * time.Second
+	// redialTime is how long a terminal that has left a call is given to start another.
+	redialTime = 200 * time.Millisecond
+)
 
 // Phase is how far a leg has come.
 type Phase string
@@ -76,6 +80,8 @@ type Leg struct {
 	timer   *loop.Timer
 	gone    bool
 	urgent  bool // the call was an emergency when the leg began
+	// A leg that came in notes whether our own invitation crossed it, and whether its peer had the floor on another.
+	crossed, wasTalking bool
 	// silentSince is when a home first left a request for the floor unanswered, until it speaks again.
 	silentSince time.Time
 	// arrived and asked are set while its INVITE, and its request for the floor, wait for an answer.
@@ -158,7 +164,15 @@ func (l *Leg) Answered(terms Terms) {
 }
 
 // Ended reports that the peer has left, refused or fallen silent.
-func (l *Leg) Ended(cause Cause) { l.depart(Ending{cause, l.side()}) }
+func (l *Leg) Ended(cause Cause) {
+	c := l.call
+	// Of two INVITEs that cross, each end may keep the other's. An emergency must not lose both.
+	if l.crossed && c.Emergency && c.g.loop.Now().Sub(l.arrived) < crossingTime {
+		l.Forgotten()
+		return
+	}
+	l.depart(Ending{cause, l.side()})
+}
 
 // MayRelease reports whether the leg's user may ask to end the call: its caller
 // may, one who has declared an emergency, and a user of pre-emptive priority above the call's.
@@ -259,6 +273,13 @@ func (l *Leg) depart(ending Ending) {
 	}
 	switch {
 	case l.reg == nil, g.registrations[l.Number] != l.reg, c.superseded:
+	case l.Phase == LegUp && ending.Side == SideTerminal && len(g.calls) > 1:
+		// It may have left in order to dial, and an invitation now would cross its own.
+		g.loop.After(redialTime, func() {
+			if g.registrations[l.Number] == l.reg {
+				g.offerCalls(l.reg, c)
+			}
+		})
 	case l.Phase == LegUp:
 		g.offerCalls(l.reg, c) // it may have been busy when those began
 	case l.Phase == LegInviting && ending.Cause == CauseBusy && c.Emergency && !c.over && !c.Listening():

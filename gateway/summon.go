@@ -18,6 +18,24 @@ const (
 	summonPause = 4 * time.Second
 )
 
+// A prober is a Session that can ask whether its peer still knows the leg, and calls Leg.Forgotten if not.
+type prober interface{ Probe() }
+
+// recall follows each call for help. Those who had left are invited again, and
+// so are those whose legs turn out to have died unseen.
+func (c *call) recall() {
+	c.Declined = nil
+	for _, l := range slices.Clone(c.legs) {
+		if session, ok := l.session.(prober); ok && l.Phase == LegUp && !l.arrived.Equal(c.g.loop.Now()) {
+			session.Probe()
+		}
+	}
+	c.inviteMembers()
+	if c.Established || c.summonTimer == nil {
+		c.summonAfter(emergencySetupTime)
+	}
+}
+
 func (c *call) summonAfter(pause time.Duration) {
 	c.summonTimer.Stop()
 	if !c.over {

@@ -123,9 +123,7 @@ func (l *Leg) Stalled() {
 // the call at once, the home's leg wins and ours is withdrawn.
 func (c *call) adoptTrunk(l, earlier *Leg) {
 	a := l.arrival
-	if earlier != nil {
-		earlier.replace()
-	}
+	l.succeed(earlier)
 	c.trunk, c.HomeInvolved = l, true
 	c.rejoinTimer.Stop()
 	if c.Codec == "" || !c.Established && !c.Emergency {
@@ -146,8 +144,10 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 	if c.useHome(l); a.WantsFloor {
 		l.HomeTaken(a.Caller, a.Priority)
 	}
-	if a.Emergency {
-		c.emergencyBeyond(a.Caller)
+	if a.Emergency && c.Emergency {
+		c.recall()
+	} else if a.Emergency {
+		c.raiseEmergency(a.Caller)
 	} else if a.Peril {
 		c.raisePeril(a.Caller)
 	}

@@ -40,13 +40,13 @@ func (l *leg) send(f profile.Floor) {
 			l.leg.Stream().SendSignal(extension)
 			tries++
 			if tries == triesBeforeProbe {
-				l.session.Probe(l.forgotten)
+				l.Probe()
 			}
 		},
 		Unanswered: func() { // it may have been granted all the same
 			l.core.floorTimeouts.Inc()
 			l.core.probeNow()
-			l.session.Probe(l.forgotten)
+			l.Probe()
 			l.Floor(floor.Action{Kind: floor.GiveUp, Claim: floor.Claim{Talker: floor.Talker{Address: f.Talker}}})
 			l.leg.HomeDenied(f.Talker, floor.HomeFailed)
 		},

@@ -44,6 +44,9 @@ func (l *leg) Regraded() {
 	})
 }
 
+// Probe asks whether the core still knows the call.
+func (l *leg) Probe() { l.session.Probe(l.forgotten) }
+
 // regradeLater waits by chance, so that two INVITEs that crossed do not cross again (RFC 3261 14.1).
 func (l *leg) regradeLater() {
 	loop, t1 := l.core.config.Loop, l.core.profile.T1

@@ -223,8 +223,8 @@ func TestCallsThatGetNowhere(t *testing.T) {
 			{mdn(0), sdp, "403"},
 			{coreless, "Ptt-Extension: pttCall;CallerMDN=" + mdn(0) + "\n" + sdp, "403"},
 			{coreless, "Ptt-Extension: pttCall;CallType=0FH\n" + sdp, "501"},
-			{coreless, strings.Replace(sdp, " 100 ", " ", 1), "488"},
-			{coreless, "\n", "488"},
+			{coreless, strings.Replace(sdp, " 100 126", "", 1), "488"},
+			{coreless, "Content-Type: application/sdp\n\nv=0\n", "488"},
 		} {
 			w.request("INVITE", c[0], local, fmt.Sprint(i), 1, c[1])
 			contains(w.expect("SIP/2.0 "+c[2]), "Cause=")

@@ -90,7 +90,7 @@ func TestReInviteMovesTheMediaWithOrWithoutAnOffer(t *testing.T) {
 		w := s.wire(s.address("epoc.listen"))
 		direct := func(method string, seq int, toTag, rest string) {
 			w.send("%s sip:%s@127.0.0.1 SIP/2.0\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%[1]s%[4]d\nFrom: <sip:%[5]s@x>;tag=a\nTo: <sip:%[2]s@x>%[6]s\n"+
-				"Call-ID: c\nCSeq: %[4]d %[1]s\n%[7]s", method, local, w.address, seq, coreless, toTag, rest)
+				"Call-ID: c\nCSeq: %[4]d %[1]s\nContact: <sip:%[5]s@%[3]s>\n%[7]s", method, local, w.address, seq, coreless, toTag, rest)
 		}
 		direct("REGISTER", 1, "", "\n")
 		direct("REGISTER", 2, "", authorization(w.expect("SIP/2.0 401"), coreless, password, "auth", 1)+"\n\n")

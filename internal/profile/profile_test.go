@@ -60,7 +60,10 @@ func TestOtherElementsArePassedOverAndShortOnesAreDamaged(t *testing.T) {
 
 func TestSDP(t *testing.T) {
 	const text = "o=127.0.0.1\r\nm=20000 100 NVOC\r\na=ptime:60\r\na=fec\r\n"
-	d := Description{netip.MustParseAddrPort("127.0.0.1:20000"), 100, "NVOC", true, 60 * time.Millisecond}
+	d := Description{
+		Address: netip.MustParseAddrPort("127.0.0.1:20000"), PayloadType: 100, Codec: "NVOC", FEC: true,
+		PacketTime: 60 * time.Millisecond,
+	}
 	if got := string(standard.SDP().Encode(d)); got != text {
 		t.Errorf("encoded %q", got)
 	}
