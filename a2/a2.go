@@ -88,7 +88,8 @@ func Start(config Config) (*Adapter, error) {
 		up: count("a2_packets_up"), down: count("a2_packets_down"), wrongSource: count("a2_dropped_wrong_source"),
 		malformed: count("a2_dropped_malformed"), spoofed: count("a2_dropped_spoofed"), forbidden: count("a2_dropped_forbidden"),
 		noLink: count("a2_dropped_no_link"), tooFast: count("a2_dropped_rate"), sendFailed: count("a2_send_failures"),
-		socketFull: count("a2_dropped_socket_full"), deviceFull: count("a2_dropped_queue_full"), repairs: count("a2_repairs"),
+		socketFull: count("a2_dropped_socket_full"), deviceFull: count("a2_dropped_queue_full"),
+		repairs: count("a2_repairs"),
 	}
 	for _, p := range config.Platforms {
 		a.platforms[p.ID] = p.Networks

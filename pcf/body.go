@@ -3,6 +3,7 @@ package pcf
 import (
 	"encoding/json"
 	"net/netip"
+	"slices"
 	"strconv"
 
 	"trunkgate/gateway"
@@ -128,7 +129,8 @@ func byKind(components []gateway.Component) map[gateway.MediaKind]gateway.Compon
 	joined := map[gateway.MediaKind]gateway.Component{}
 	for _, c := range components {
 		before := joined[c.Kind]
-		joined[c.Kind] = gateway.Component{Kind: c.Kind, Kbps: max(before.Kbps, c.Kbps), Flows: append(before.Flows, c.Flows...)}
+		c.Kbps, c.Flows = max(before.Kbps, c.Kbps), slices.Concat(before.Flows, c.Flows)
+		joined[c.Kind] = c
 	}
 	return joined
 }
@@ -163,7 +165,10 @@ func (a *Adapter) component(wanted gateway.Component, ue netip.Addr) *component 
 		ours, theirs, n := end(f.Ours, ue), end(f.Theirs, ue), len(c.Flows)+1
 		c.Flows[strconv.Itoa(n)] = &flow{
 			Number: n, Usage: usage, Uplink: rate, Downlink: rate,
-			Filters: []string{"permit out 17 from " + ours + " to " + theirs, "permit in 17 from " + theirs + " to " + ours},
+			Filters: []string{
+				"permit out 17 from " + ours + " to " + theirs,
+				"permit in 17 from " + theirs + " to " + ours,
+			},
 		}
 	}
 	return c

@@ -28,9 +28,10 @@ func (a *Adapter) delete(s *session) {
 
 // restoreSharedFlows asks again for the flows that a deleted session had in common with those that
 // live on. free5GC has one rule for a flow, however many sessions ask for it, and removes it with the first.
+// It is known by the form of PATCH that it reads.
 func (a *Adapter) restoreSharedFlows(deleted *session) {
 	for _, s := range a.devices[deleted.UE].sessions {
-		if s.Has == nil || s != deleted && !s.Has.sharesFlow(deleted.lastHad) {
+		if s.Has == nil || !a.readsBare(s) || s != deleted && !s.Has.sharesFlow(deleted.lastHad) {
 			continue
 		}
 		s.Has = s.Has.unsure()

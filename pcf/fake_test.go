@@ -196,12 +196,11 @@ func (p *fakePCF) install(data fakeData) (rules []string) {
 
 func (p *fakePCF) uninstall(s *fakeSession) {
 	for _, rule := range s.rules {
-		shared := false
-		for _, other := range p.sessions {
-			shared = shared || other != s && slices.Contains(other.rules, rule)
-		}
-		if !shared || p.dialect == free5GC {
-			delete(p.rules, rule)
+		delete(p.rules, rule)
+	}
+	for _, other := range p.sessions {
+		if other != s && p.dialect != free5GC { // each session has rules of its own
+			p.install(other.account)
 		}
 	}
 }

@@ -19,14 +19,18 @@ func (s *session) needsReplacing() bool {
 	return !s.Has.sameFlows(s.wants)
 }
 
+// readsBare reports whether the PCF is taken to read a session's PATCH without ascReqData.
+func (a *Adapter) readsBare(s *session) bool {
+	form := a.config.PatchForm
+	return form == "bare" || form == "auto" && s.Bare != a.otherForm
+}
+
 // modify first replicates that the PCF may have either service, since the answer may never come.
 func (a *Adapter) modify(s *session) {
 	asked, had, uri := s.wants, cmp.Or(s.Has, &service{}), s.URI
-	form := a.config.PatchForm
 	p := &patching{
 		adapter: a, uri: uri, asked: asked, patch: asked.replacing(had).subscribed(a.callbackURI(s)),
-		bare: form == "bare" || form == "auto" && s.Bare != a.otherForm, auto: form == "auto",
-		echoesEvents: s.echoesEvents,
+		bare: a.readsBare(s), auto: a.config.PatchForm == "auto", echoesEvents: s.echoesEvents,
 	}
 	s.Has = had.joined(asked).unsure()
 	a.tidy(s)

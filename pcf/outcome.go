@@ -62,9 +62,31 @@ func (s *session) note(n *notification) {
 	for _, name := range s.Has.flowsIn(n.quality("GUARANTEED")) {
 		delete(s.Unguaranteed, name)
 	}
-	s.Failed = with(s.Failed, s.Has.flowsIn(n.about(notAllocated, n.Failures)))
-	s.Unguaranteed = with(s.Unguaranteed, s.Has.flowsIn(n.quality("NOT_GUARANTEED")))
+	s.Failed = with(s.Failed, s.Has.flowsHitBy(n.about(notAllocated, n.Failures)))
+	s.Unguaranteed = with(s.Unguaranteed, s.Has.flowsHitBy(n.quality("NOT_GUARANTEED")))
 }
+
+// flowsHitBy is flowsIn for bad news. News of the whole session is held against its media alone:
+// a component's control flows are in the same QoS flow as its media, and come back with those.
+func (s *service) flowsHitBy(reports []report) []string {
+	names := s.flowsIn(slices.DeleteFunc(slices.Clone(reports), report.whole))
+	if !slices.ContainsFunc(reports, report.whole) {
+		return names
+	}
+	for _, c := range s.Components {
+		hasMedia := slices.ContainsFunc(slices.Collect(maps.Values(c.Flows)), (*flow).carriesMedia)
+		for _, f := range c.Flows {
+			if f.carriesMedia() || !hasMedia {
+				names = append(names, flowName(c.Number, f.Number))
+			}
+		}
+	}
+	return names
+}
+
+func (f *flow) carriesMedia() bool { return f.Usage != "RTCP" }
+
+func (r report) whole() bool { return len(r.Flows) == 0 }
 
 func with(set map[string]bool, names []string) map[string]bool {
 	if set == nil {
@@ -84,8 +106,7 @@ func (n *notification) about(event string, details []report) []report {
 			all = append(all, e)
 		}
 	}
-	whole := func(r report) bool { return len(r.Flows) == 0 }
-	if specific := slices.DeleteFunc(slices.Clone(all), whole); len(specific) > 0 {
+	if specific := slices.DeleteFunc(slices.Clone(all), report.whole); len(specific) > 0 {
 		return specific
 	}
 	return all
@@ -101,7 +122,7 @@ func (r report) covers(component, flow int) bool {
 			return true
 		}
 	}
-	return len(r.Flows) == 0
+	return r.whole()
 }
 
 // flowsIn names the flows of s that any of the reports is about.

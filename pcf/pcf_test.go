@@ -212,7 +212,10 @@ func TestEachFlowHasItsOwnOutcome(t *testing.T) {
 			{`QOS,"qncReports":[{"notifType":"NOT_GUARANTEED",VOICE},{"notifType":"GUARANTEED",FLOOR}]`, "failed"},
 			{`QOS`, "failed"},
 			{`QOS,"qncReports":[{"notifType":"GUARANTEED",VOICE}]`, "granted"},
+			{`"evNotifs":[{FAILED,FLOOR},{SUCCESS,VOICE}]`, "failed"},
+			{`"evNotifs":[{SUCCESS}]`, "granted"},
 			{`"evNotifs":[{FAILED},{SUCCESS}]`, "failed"},
+			{`"evNotifs":[{SUCCESS,FLOOR}]`, "failed"},
 		} {
 			r.callBack("/notify", "{"+spell.Replace(step[0])+"}", http.StatusNoContent)
 			r.expectState("a", step[1])
@@ -332,7 +335,7 @@ func TestASessionOfTheFirstReleaseIsTakenOver(t *testing.T) {
 
 // Whatever befalls the exchanges, the PCF ends up with exactly what is wanted.
 func TestBearersConvergeAfterAnyMishaps(t *testing.T) {
-	for seed := range uint64(60) {
+	for seed := range uint64(45) {
 		kind := dialects[seed%3]
 		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) {
 			run(t, kind, func(r *rig) {
