@@ -2,18 +2,22 @@ package admin
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/roster"
+	"trunkgate/internal/sheet"
 )
 
 const (
-	maxImport = 512 << 20
+	maxImport = 48 << 20
 	// maxUpload bounds a file that the daemon itself must read, beside its calls.
 	maxUpload = 8 << 20
+	// rowsWait is how long an import waits for another to end. A file, which a person sends, waits only for fileWait.
+	rowsWait = 30 * time.Second
+	fileWait = time.Second
 )
 
 func (a *API) importRoutes(mux *router) {
@@ -48,17 +52,41 @@ func importRoute[Edit any](a *API, mux *router, table string, layout roster.Layo
 		}
 		return done, err
 	}
-	routeUpTo(mux, "POST /v1/"+table+"/import", maxImport, audited)
-	routeUpTo(mux, "POST /v1/"+table+"/import/file", maxUpload*4/3+maxBody, func(r *http.Request, in ImportFile) (ImportedFile, error) {
-		if !a.uploading.TryLock() {
-			return ImportedFile{}, errors.New("another file is being imported; try again")
-		}
-		defer a.uploading.Unlock()
+	rows := bodyLimit{maxImport, sheet.MaxRows, roster.MaxItems}
+	bulkRoute(a, mux, "POST /v1/"+table+"/import", rows, rowsWait, audited)
+	file := bodyLimit{maxUpload*4/3 + maxBody, maxListed, maxListed}
+	bulkRoute(a, mux, "POST /v1/"+table+"/import/file", file, fileWait, func(r *http.Request, in ImportFile) (ImportedFile, error) {
 		list, err := layout.Read(in.File, in.Options)
 		if err != nil {
 			return ImportedFile{}, &gateway.Refusal{Field: "file", Problem: err.Error()}
 		}
 		done, err := audited(r, list.Import)
 		return ImportedFile{list.Complete(done), append([]string{}, list.Ignored...), list.Notes}, err
+	})
+}
+
+// bulkRoute serves one request at a time, among all such routes, from the first octet of its body to the last of
+// its answer.
+func bulkRoute[In, Out any](
+	a *API, mux *router, pattern string, limit bodyLimit, wait time.Duration, handle func(*http.Request, In) (Out, error),
+) {
+	serve[In, Out](mux, pattern, limit, func(w http.ResponseWriter, r *http.Request) error {
+		waiting, cancel := context.WithTimeout(r.Context(), wait)
+		defer cancel()
+		done, err := a.bulk.take(waiting)
+		if err != nil {
+			return err
+		}
+		defer done()
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTime)) // Without deadlines, none has passed.
+		in, err := decodeBody[In](r.Body, limit)
+		if err != nil {
+			return err
+		}
+		out, err := handle(r, in)
+		if err == nil {
+			replyAtLength(w, out)
+		}
+		return err
 	})
 }

@@ -90,10 +90,19 @@ func historyRoutes[T Entry](mux *router, path string, log *journal.Journal[T], t
 		return page, err
 	})
 	mux.routes = append(mux.routes, registered{pattern: "GET " + path + "/export", in: reflect.TypeFor[None]()})
+	downloading := new(turn)
 	mux.HandleFunc("GET "+path+"/export", func(w http.ResponseWriter, r *http.Request) {
+		waiting, cancel := context.WithTimeout(r.Context(), requestTime)
+		defer cancel()
+		done, err := downloading.take(waiting)
+		if err != nil {
+			replyError(w, err)
+			return
+		}
+		defer done()
 		q, err := query(r.URL.Query())
 		if err = cmp.Or(err, oneOf(r.URL.Query(), "format", []string{"csv", "tsv", "xlsx"})); err == nil {
-			err = download(w, r, log, q)
+			err = download(impatiently(w), r, log, q)
 		}
 		if err != nil {
 			replyError(w, err)
@@ -156,7 +165,7 @@ func (b *Box) journalRoutes(mux *router) {
 func offer[T journal.Entry](mux *http.ServeMux, log *journal.Journal[T]) {
 	mux.HandleFunc("POST /journals/"+log.Name(), func(w http.ResponseWriter, r *http.Request) {
 		var theirs journal.Holdings
-		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 64*maxBody)).Decode(&theirs); err != nil {
+		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 8*maxBody)).Decode(&theirs); err != nil {
 			reply(w, http.StatusBadRequest, Problem{Message: err.Error()})
 			return
 		}

@@ -5,14 +5,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"io"
 	"math"
 	"net/http"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"trunkgate/gateway"
@@ -37,7 +35,8 @@ type API struct {
 	Records *record.Log
 	Trace   *trace.Reader
 
-	uploading sync.Mutex
+	// bulk is the turn of imports and restores.
+	bulk turn
 }
 
 // Routes returns what only the active box can answer.
@@ -65,6 +64,8 @@ func (a *API) audit(r *http.Request, action, target, outcome string) {
 type router struct {
 	http.ServeMux
 	routes []registered
+	// largeBodies is the turn of the ordinary routes for a body that is not small.
+	largeBodies turn
 }
 
 type registered struct {
@@ -83,22 +84,48 @@ func route[In, Out any](mux *router, pattern string, handle func(*http.Request, 
 	routeUpTo(mux, pattern, maxBody, handle)
 }
 
-func routeUpTo[In, Out any](mux *router, pattern string, limit int64, handle func(*http.Request, In) (Out, error)) {
+func routeUpTo[In, Out any](mux *router, pattern string, octets int64, handle func(*http.Request, In) (Out, error)) {
+	limit := bodyLimit{octets, maxListed, maxListed}
+	answering, lengthy := new(turn), answersAtLength(pattern)
+	serve[In, Out](mux, pattern, limit, func(w http.ResponseWriter, r *http.Request) error {
+		body, done, err := awaitBody(w, r, &mux.largeBodies)
+		if err != nil {
+			return err
+		}
+		defer done()
+		in, err := decodeBody[In](body, limit)
+		if err != nil {
+			return err
+		}
+		if lengthy {
+			done, err := answering.take(r.Context())
+			if err != nil {
+				return err
+			}
+			defer done()
+		}
+		out, err := handle(r, in)
+		switch {
+		case err != nil:
+		case lengthy:
+			replyAtLength(w, out)
+		default:
+			reply(w, http.StatusOK, out)
+		}
+		return err
+	})
+}
+
+// serve registers a route with its bodies. It refuses a body that is declared too long before any of it is read.
+func serve[In, Out any](mux *router, pattern string, limit bodyLimit, handle func(http.ResponseWriter, *http.Request) error) {
 	mux.routes = append(mux.routes, registered{pattern, reflect.TypeFor[In](), reflect.TypeFor[Out]()})
 	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-		var in In
-		decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, limit))
-		decoder.DisallowUnknownFields()
-		if err := decoder.Decode(&in); err != nil && !errors.Is(err, io.EOF) {
-			reply(w, http.StatusBadRequest, Problem{Message: "request body: " + err.Error()})
-			return
-		}
 		ctx, cancel := context.WithTimeout(r.Context(), requestTime)
 		defer cancel()
-		if out, err := handle(r.WithContext(ctx), in); err != nil {
+		if r.ContentLength > limit.octets {
+			replyError(w, badBody(limit.tooLarge()))
+		} else if err := handle(w, r.WithContext(ctx)); err != nil {
 			replyError(w, err)
-		} else {
-			reply(w, http.StatusOK, out)
 		}
 	})
 }

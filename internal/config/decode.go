@@ -22,7 +22,11 @@ import (
 // decoder, which stops at the first fault and quotes the lines around it,
 // secrets and all.
 func (r *report) decode(text string, c *Config) {
-	file, err := parser.ParseBytes([]byte(text), 0)
+	var file *ast.File
+	tokens, err := tokenize(text)
+	if err == nil {
+		file, err = parser.Parse(tokens, 0)
+	}
 	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
 		err = fmt.Errorf("line %d: %s", syntax.GetToken().Position.Line, syntax.GetMessage())
 		if strings.ContainsAny(text, "\u00a0\u3000：") {
@@ -40,6 +44,9 @@ func (r *report) decode(text string, c *Config) {
 		r.faults = append(r.faults, fmt.Errorf("%s: line %d: a second YAML document begins; remove the ---", r.name, documents[1].Body.GetToken().Position.Line))
 	} else if len(documents) == 1 {
 		r.value("", documents[0].Body, reflect.ValueOf(c).Elem())
+	}
+	if len(r.faults) >= maxFaults {
+		r.faults = append(r.faults, fmt.Errorf("%s: there are too many faults to check the rest", r.name))
 	}
 }
 
@@ -74,9 +81,9 @@ func (r *report) value(key string, node ast.Node, into reflect.Value) {
 		if section {
 			r.fault(nameOr(key), "must hold keys, written as key: value")
 		} else if into.Kind() == reflect.Slice {
-			r.fault(key, fmt.Sprintf("must be a list, such as [%s]", text))
+			r.fault(key, fmt.Sprintf("must be a list, such as [%.200s]", text))
 		} else if err := scalar(text, into); err != nil {
-			r.fault(key, fmt.Sprintf("%q %v", text, err))
+			r.fault(key, fmt.Sprintf("%.200q %v", text, err))
 		}
 	}
 }
@@ -96,6 +103,9 @@ func (r *report) section(prefix string, node *ast.MappingNode, into reflect.Valu
 		}
 	}
 	for _, pair := range node.Values {
+		if len(r.faults) >= maxFaults {
+			return
+		}
 		name := pair.Key.GetToken()
 		key := strings.TrimPrefix(prefix+"."+name.Value, ".")
 		r.lines[key] = name.Position.Line
@@ -115,6 +125,9 @@ func distance(typed, known string) int {
 func (r *report) list(prefix string, node *ast.SequenceNode, into reflect.Value) {
 	into.Set(reflect.MakeSlice(into.Type(), len(node.Values), len(node.Values)))
 	for i, element := range node.Values {
+		if len(r.faults) >= maxFaults {
+			return
+		}
 		key := fmt.Sprintf("%s[%d]", prefix, i)
 		r.lines[key] = element.GetToken().Position.Line
 		applyDefaults(into.Index(i).Addr().Interface())
