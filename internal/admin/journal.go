@@ -165,7 +165,7 @@ func (b *Box) journalRoutes(mux *router) {
 func offer[T journal.Entry](mux *http.ServeMux, log *journal.Journal[T]) {
 	mux.HandleFunc("POST /journals/"+log.Name(), func(w http.ResponseWriter, r *http.Request) {
 		var theirs journal.Holdings
-		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 8*maxBody)).Decode(&theirs); err != nil {
+		if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, 16*maxBody)).Decode(&theirs); err != nil {
 			reply(w, http.StatusBadRequest, Problem{Message: err.Error()})
 			return
 		}
