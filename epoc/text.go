@@ -41,16 +41,22 @@ func isASCIIText(data []byte) bool {
 }
 
 // senseless reports whether a text is what ASCII becomes when it is read as
-// UTF-16. A pair that begins with a digit or with A to M gives a character of
-// CJK extension A, which is not in everyday use. Other pairs mostly give rare
-// characters too, but a few of those in a row may be a name.
+// UTF-16. A pair that begins with a digit or with A to M gives a character that
+// is not in everyday use, mostly of CJK extension A. Other pairs often give one
+// that GB2312 lacks, but a short text with only one of those may be a name.
 func senseless(text string) bool {
 	const longerThanAName = 6
-	inExtensionA := func(r rune) bool { return r >= 0x3400 && r <= 0x4DFF }
-	if strings.ContainsFunc(text, inExtensionA) {
-		return true
+	rare := 0
+	for _, r := range text {
+		if _, err := charset.Encode(charset.GB2312, string(r)); err == nil {
+			continue
+		}
+		if r >= 0x3130 && r <= 0x4DFF {
+			return true
+		}
+		if unicode.IsLetter(r) {
+			rare++
+		}
 	}
-	_, rare := charset.Encode(charset.GB2312, text)
-	long := utf8.RuneCountInString(text) >= longerThanAName
-	return long && rare != nil && strings.ContainsFunc(text, unicode.IsLetter)
+	return rare > 1 || rare == 1 && utf8.RuneCountInString(text) >= longerThanAName
 }

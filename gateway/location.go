@@ -51,6 +51,7 @@ func (g *Gateway) Report(mdn string, from netip.Addr, fix position.Fix) bool {
 		return false
 	}
 	g.locate(r.user, Position{fix, g.loop.Now()}, r.savedReports.Take(saveLimit, 1, g.loop.Now()))
+	g.catchUp(r)
 	return true
 }
 

@@ -75,6 +75,9 @@ func (g *Gateway) SendFromTerminal(m Message, done func(Delivery)) {
 	if m.ToGroup {
 		cost += g.Directory.memberCount(m.To.Number) / 25
 	}
+	if r != nil {
+		defer g.catchUp(r)
+	}
 	var cause Cause
 	switch {
 	case r == nil:

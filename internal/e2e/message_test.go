@@ -117,9 +117,9 @@ func TestMessagesAmongTerminalsAndTheirOutcome(t *testing.T) {
 
 		third.SwitchOff()
 		equal(refusal(0, sender.Write(s.ctx, mdn(2), "?")), refused(408, 0x23))
-		check(sender.Write(s.ctx, local, "one member is enough"))
+		check(sender.Write(s.ctx, local, "one member is silent"))
 		second.AnswerWith(486, 0)
-		equal(refusal(0, sender.Write(s.ctx, local, "none")).Status/100, 4)
+		check(sender.Write(s.ctx, local, "the system has it, whatever the members answer"))
 		s.setUser(0, gateway.UserEdit{Groups: &[]string{}})
 		equal(refusal(0, sender.Write(s.ctx, local, "?")), refused(403, 0x20))
 		equal(refusal(0, s.handset(1).Write(s.ctx, mdn(0), "?")), refused(403, 0x1A))

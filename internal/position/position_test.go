@@ -65,3 +65,36 @@ func FuzzDecodeReport(f *testing.F) {
 		}
 	})
 }
+
+func TestReadingAnnexE(t *testing.T) {
+	for text, order := range map[string]binary.ByteOrder{push: binary.BigEndian, littlePush: binary.LittleEndian} {
+		if number, got, rest, err := DecodePush(octets(text), order); number != "32820200" || got != fix || len(rest) > 0 || err != nil {
+			t.Errorf("%v: got %s %+v %x, %v", order, number, got, rest, err)
+		}
+	}
+	withSpare := strings.Replace(push, "00000033", "00000035", 1) + "abcd"
+	if _, got, rest, err := DecodePush(octets(withSpare+push), binary.BigEndian); got != fix || string(rest) != string(octets(push)) {
+		t.Errorf("with a spare field and a second record: got %+v %x, %v", got, rest, err)
+	}
+	for _, bad := range []string{
+		push[:len(push)-2], littlePush, report + "0000", withSpare[:len(withSpare)-2],
+		strings.Replace(push, "00000033", "00000032", 1), strings.Replace(push, "00000033", "ffffffff", 1),
+		strings.Replace(push, " 3332", " 3c32", 1),
+	} {
+		if _, _, _, err := DecodePush(octets(bad), binary.BigEndian); err == nil {
+			t.Errorf("%s was read", bad)
+		}
+	}
+}
+
+func FuzzDecodePush(f *testing.F) {
+	f.Add(octets(push + push))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if number, fix, rest, err := DecodePush(data, binary.BigEndian); err == nil {
+			_, again, _, _ := DecodePush(EncodePush(number, fix, binary.BigEndian), binary.BigEndian)
+			if _, err = json.Marshal(fix); err != nil || again != fix || len(rest) >= len(data) {
+				t.Fatalf("%+v came back as %+v, %v", fix, again, err)
+			}
+		}
+	})
+}
