@@ -92,8 +92,9 @@ func (g *Gateway) refit(r *registration, user User) {
 	if !user.InGroup(r.WorkGroup) {
 		r.WorkGroup = ""
 	}
-	// A core knows of the regroupings that it has ordered itself.
-	byCore := g.storingRegrouping(r.MDN) != nil && g.storingRegrouping(r.MDN).Core != ""
+	// A core knows of a regrouping of its own, unless it has been told that that was missed.
+	order := g.storingRegrouping(r.MDN)
+	byCore := order != nil && order.Core != "" && order.giver != nil
 	if !slices.Equal(user.Groups, old.Groups) || !byCore && !slices.Equal(user.Regrouped, old.Regrouped) {
 		g.enrolSoon(r)
 	}

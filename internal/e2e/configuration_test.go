@@ -94,10 +94,13 @@ func TestGroupChecksum(t *testing.T) {
 		w := s.rawTerminal(coreless)
 		// By md5sum, from "32820900一组0500209001" and then the salt of table 2.
 		const checksum = "ac162f9e4729ade872b15d2617cda712"
-		for extension, want := range map[string]string{
-			"AttachGrp=50020900;GrpUpCkm=" + checksum: "0", "AttachGrp=50020900;GrpUpCkm=" + strings.ToUpper(checksum): "0",
-			"AttachGrp=32820900;GrpUpCkm=" + checksum: "1", "AttachGrp=50020900": "1",
+		for _, c := range [][2]string{
+			{"AttachGrp=50020900", "1"},
+			{"AttachGrp=50020900;GrpUpCkm=" + checksum, "0"},
+			{"AttachGrp=50020900;GrpUpCkm=" + strings.ToUpper(checksum), "0"},
+			{"AttachGrp=32820900;GrpUpCkm=" + checksum, "1"},
 		} {
+			extension, want := c[0], c[1]
 			w.register(coreless, registerExtension)
 			w.register(coreless, authorization(w.expect("SIP/2.0 401"), coreless, password, "auth", 1)+"\n"+registerExtension+extension)
 			contains(w.expect("SIP/2.0 200"), "GrpUpdate="+want)
