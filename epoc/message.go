@@ -22,9 +22,8 @@ func (a *Adapter) message(in *sipstack.Incoming, reg gateway.Registration) {
 	}
 	m := gateway.Message{From: gateway.Party{Number: reg.MDN}}
 	sealed, _ := ext.Int("e2ee")
-	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed == 1, func(name string, data []byte) (string, error) {
-		return readText(a.config.TextEncoding, name, data)
-	})
+	read := func(name string, data []byte) (string, error) { return readText(a.config.TextEncoding, name, data) }
+	cause := shortdata.Decode(&m, sipstack.Header(in.Request, "Content-Type"), in.Body(), sealed == 1, read)
 	var known bool
 	dialled := cmp.Or(in.Recipient.User, in.To().Address.User)
 	m.To, m.ToGroup, known = a.gw.Directory.Recipient(dialled)

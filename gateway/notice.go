@@ -61,7 +61,7 @@ func (g *Gateway) reviewLists(old, user User) {
 	untold := func(gdn string) bool {
 		return old.InGroup(gdn) != user.InGroup(gdn) && !g.justRegrouped(user.MDN, gdn)
 	}
-	regrouped := slices.ContainsFunc(before, untold) || slices.ContainsFunc(after, untold)
+	regrouped := !slices.Equal(before, after) && slices.ContainsFunc(slices.Concat(before, after), untold)
 	if g.registrations[user.MDN] == nil && len(after) > 0 {
 		// The answer to its next REGISTER will say so, in GrpUpdate.
 		regrouped = false

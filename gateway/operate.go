@@ -46,7 +46,8 @@ func (g *Gateway) lookUpCall(name string) (own *call, found Call, err error) {
 }
 
 func noSuchCall(name string) error {
-	return &Refusal{Field: "call", Value: name, Missing: true, Problem: "no such call; give an ID or a group from `call list`"}
+	problem := "no such call; give an ID or a group from `call list`"
+	return &Refusal{Field: "call", Value: name, Missing: true, Problem: problem}
 }
 
 // findCall returns one of the core's own calls.

@@ -88,7 +88,7 @@ func (g *Gateway) Obey(mdn string, o Order, done func(Cause)) {
 	}
 	// A kill begins as a stun, which keeps the registration for the case that it is refused.
 	g.setState(mdn, Stunned, func() {
-		if g.owedTo(mdn).Order == owed {
+		if latest := g.owedTo(mdn).Order; latest != nil && latest.State == owed.State {
 			g.askOrder(reg, owed)
 		} else {
 			g.settleOrder(mdn, owed, CauseConflict)

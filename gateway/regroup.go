@@ -157,6 +157,10 @@ func (g *Gateway) settleRegrouping(mdn string, order *owedRegrouping, list []Reg
 		}
 		return
 	}
+	if len(list) != len(order.Changes) { // Another attempt, to another flow, has made a part of it.
+		g.missRegroupings(mdn, CauseNoAnswer)
+		return
+	}
 	var left []Regrouping
 	miss := Done
 	for i, change := range list {
@@ -180,7 +184,8 @@ func (g *Gateway) settleRegrouping(mdn string, order *owedRegrouping, list []Reg
 		return
 	}
 	g.offLoop(func(ctx context.Context) error {
-		return g.Directory.amend(audit.As(ctx, actor), mdn, func(u *User) []Change { return g.Directory.regroup(u, list) })
+		apply := func(u *User) []Change { return g.Directory.regroup(u, list) }
+		return g.Directory.amend(audit.As(ctx, actor), mdn, apply)
 	}, func(err error) {
 		for i := range list {
 			if err != nil && list[i].Result == Done {

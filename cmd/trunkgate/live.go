@@ -27,7 +27,8 @@ func actionCommand(name, usage string, key *cli.StringFlag, path, confirmation s
 func mdnFlag() *cli.StringFlag { return &cli.StringFlag{Name: "mdn", Usage: "the user's `NUMBER`"} }
 
 func callFlag() *cli.StringFlag {
-	return &cli.StringFlag{Name: "id", Aliases: []string{"gdn"}, Usage: "the call's ID, or its group's `NUMBER`; id: or group: before it says which"}
+	usage := "the call's ID, or its group's `NUMBER`; id: or group: before it says which"
+	return &cli.StringFlag{Name: "id", Aliases: []string{"gdn"}, Usage: usage}
 }
 
 func registrationCommand() *cli.Command {

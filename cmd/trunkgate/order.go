@@ -13,7 +13,7 @@ import (
 
 func orderCommand() *cli.Command {
 	header := []string{"MDN", "ORDER", "BY", "GIVEN", "DETAIL"}
-	return &cli.Command{Name: "order", Usage: "work with the orders that wait for terminals", Subcommands: []*cli.Command{
+	return &cli.Command{Name: "order", Usage: "work with orders that terminals missed", Subcommands: []*cli.Command{
 		listCommand("list them", "/v1/orders", header, func(o gateway.WaitingOrder) []string {
 			return []string{o.MDN, o.Order, o.By, clock(o.Given), o.Detail}
 		}),
@@ -23,12 +23,12 @@ func orderCommand() *cli.Command {
 }
 
 func regroupCommand() *cli.Command {
-	return commandOn("regroup", "change a terminal's groups over the air, and wait for its answer", mdnFlag(), []cli.Flag{
+	return commandOn("regroup", "change a terminal's groups over the air", mdnFlag(), []cli.Flag{
 		&cli.StringFlag{Name: "add", Usage: "the groups to put it in, as `N,N`"},
 		&cli.StringFlag{Name: "remove", Usage: "the groups to take it out of, as `N,N`"},
 		&cli.StringFlag{Name: "replace", Usage: "its only groups from now on, as `N,N`"},
 		&cli.StringFlag{Name: "rename", Usage: "the `NUMBER` of one of its groups, which gets --name for all members"},
-		&cli.StringFlag{Name: "name", Usage: "the `NAME` for --rename, or for one new group, which is made as a dynamic one"},
+		&cli.StringFlag{Name: "name", Usage: "the `NAME` for --rename, or for one new, dynamic group"},
 	}, regroup)
 }
 
@@ -41,7 +41,8 @@ func regroup(c *cli.Context, mdn string) error {
 	if err != nil {
 		return err
 	}
-	out, err := admin.Call[admin.Regrouped](c.Context, client, "POST", "/v1/users/"+url.PathEscape(mdn)+"/regroup", order)
+	path := "/v1/users/" + url.PathEscape(mdn) + "/regroup"
+	out, err := admin.Call[admin.Regrouped](c.Context, client, "POST", path, order)
 	if err != nil {
 		return err
 	}

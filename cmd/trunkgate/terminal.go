@@ -47,13 +47,15 @@ func describeSent(s admin.Sent) string {
 		text = "accepted by the MC system of " + s.To + ", which has not reported its delivery"
 	}
 	if s.Members > 0 {
-		text += fmt.Sprintf("; of its %d users, %d were sent it here and %d have confirmed it", s.Members, s.Terminals, s.Reached)
+		text += fmt.Sprintf("; of its %d users, %d were sent it here and %d have confirmed it",
+			s.Members, s.Terminals, s.Reached)
 	}
 	return text
 }
 
 func locateCommand() *cli.Command {
-	return commandOn("locate", "ask a terminal or a radio for its position, or set how often it reports", mdnFlag(), []cli.Flag{
+	usage := "ask a terminal or a radio for its position, or set how often a terminal reports"
+	return commandOn("locate", usage, mdnFlag(), []cli.Flag{
 		&cli.BoolFlag{Name: "last", Usage: "show the last position without asking", DisableDefaultText: true},
 		&cli.DurationFlag{Name: "every", Usage: "have it report each `TIME`; 0s stops it", DefaultText: "unchanged"},
 		&cli.DurationFlag{Name: "for", Usage: "how long --every holds", Value: 30 * time.Minute},

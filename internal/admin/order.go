@@ -92,7 +92,8 @@ func (a *API) regroup(r *http.Request, in NewRegrouping) (Regrouped, error) {
 		change := GroupChange{GDN: result.Group.GDN, Action: cmp.Or(in.Groups[i].Action, "add"), Name: result.Group.Name}
 		out.Groups = append(out.Groups, ChangeResult{change, cmp.Or(string(result.Result), "done"), result.Waiting})
 		if result.Result != gateway.Done {
-			failures = append(failures, fmt.Sprintf("%s %s failed with cause %s", change.Action, change.GDN, result.Result))
+			failure := fmt.Sprintf("%s %s failed with cause %s", change.Action, change.GDN, result.Result)
+			failures = append(failures, failure)
 		}
 	}
 	out.Complete = len(failures) == 0

@@ -142,8 +142,9 @@ func (a *API) send(r *http.Request, in NewMessage) (Sent, error) {
 		a.Gateway.Send(m, nil, done)
 	})
 	sent := Sent{
-		From: m.From.Number, To: m.To.Number, RadiosMissed: d.RadiosMissed, Unconfirmed: d.Cause == gateway.CauseUnconfirmed,
-		Terminals: d.Copies, Reached: countReceipts(receipts, d.Copies), Members: cap(receipts),
+		From: m.From.Number, To: m.To.Number, RadiosMissed: d.RadiosMissed,
+		Unconfirmed: d.Cause == gateway.CauseUnconfirmed,
+		Terminals:   d.Copies, Reached: countReceipts(receipts, d.Copies), Members: cap(receipts),
 	}
 	if sent.Unconfirmed {
 		return sent, err

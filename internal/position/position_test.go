@@ -68,12 +68,14 @@ func FuzzDecodeReport(f *testing.F) {
 
 func TestReadingAnnexE(t *testing.T) {
 	for text, order := range map[string]binary.ByteOrder{push: binary.BigEndian, littlePush: binary.LittleEndian} {
-		if number, got, rest, err := DecodePush(octets(text), order); number != "32820200" || got != fix || len(rest) > 0 || err != nil {
+		number, got, rest, err := DecodePush(octets(text), order)
+		if number != "32820200" || got != fix || len(rest) > 0 || err != nil {
 			t.Errorf("%v: got %s %+v %x, %v", order, number, got, rest, err)
 		}
 	}
 	withSpare := strings.Replace(push, "00000033", "00000035", 1) + "abcd"
-	if _, got, rest, err := DecodePush(octets(withSpare+push), binary.BigEndian); got != fix || string(rest) != string(octets(push)) {
+	_, got, rest, err := DecodePush(octets(withSpare+push), binary.BigEndian)
+	if got != fix || string(rest) != string(octets(push)) {
 		t.Errorf("with a spare field and a second record: got %+v %x, %v", got, rest, err)
 	}
 	for _, bad := range []string{
