@@ -29,6 +29,9 @@ var failureLimit = rate.Limit{Every: 6 * time.Second, Burst: 10}
 
 const maxRemembered = 100_000
 
+// clockSlack is how far the clock may go back without ending the newest sessions.
+const clockSlack = time.Hour
+
 var encoding = base64.RawURLEncoding
 
 // The reasons for which a login fails.
@@ -100,9 +103,12 @@ func (b *Book) Identify(now time.Time, credential string) (Account, bool) {
 		return s.Account, known && s.Token && hmac.Equal(s.hashOf(credential), s.Hash)
 	}
 	ends, _ := strconv.ParseInt(parts[1], 10, 64)
+	// A session from before the clock went back would otherwise last that much longer.
+	current := now.Unix() < ends && ends <= now.Add(lifetimes[s.Role]+clockSlack).Unix()
+	signed := hmac.Equal([]byte(s.sign(strings.Join(parts[:3], "."))), []byte(credential))
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return s.Account, hmac.Equal([]byte(s.sign(strings.Join(parts[:3], "."))), []byte(credential)) && now.Unix() < ends && b.ended[credential].IsZero()
+	return s.Account, signed && current && b.ended[credential].IsZero()
 }
 
 // Logout ends a session on this box, for as long as the daemon runs.

@@ -126,7 +126,12 @@ func (b *Box) require(role string, next http.Handler) http.Handler {
 }
 
 func setSession(r *http.Request, session string, ends time.Time) {
-	http.SetCookie(callerOf(r).reply, &http.Cookie{Name: sessionCookie, Value: session, Path: "/", Expires: ends, HttpOnly: true, Secure: r.TLS != nil, SameSite: http.SameSiteStrictMode})
+	http.SetCookie(callerOf(r).reply, &http.Cookie{
+		Name: sessionCookie, Value: session, Path: "/",
+		// A browser goes by the age, which holds even if its clock and ours differ.
+		Expires: ends, MaxAge: int(time.Until(ends) / time.Second),
+		HttpOnly: true, Secure: r.TLS != nil, SameSite: http.SameSiteStrictMode,
+	})
 }
 
 func (b *Box) sessionRoutes() *router {

@@ -18,9 +18,9 @@ func Handler(tiles string) http.Handler {
 	if u, err := url.Parse(tiles); err == nil && u.Host != "" {
 		images += " " + u.Scheme + "://" + u.Host
 	}
-	// With Trusted Types and no policy for them, no string can become markup.
+	// With Trusted Types no string can become markup. Their one policy gives the address of the ticker's worker.
 	policy := "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src " + images +
-		"; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+		"; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types ticker"
 	assets, _ := fs.Sub(embedded, "assets") // the name is valid
 	parts := http.StripPrefix("/console/", http.FileServerFS(assets))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

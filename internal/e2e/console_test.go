@@ -86,6 +86,9 @@ func (b *tab) press(within, text string) {
 	b.do(chromedp.Click(fmt.Sprintf("(%s//*[self::button or self::a][text()=%q])[1]", within, text)))
 }
 
+// awaitDialog waits until the gateway's answer has closed the dialog, behind which nothing can be clicked.
+func (b *tab) awaitDialog() { b.sees("body:not(:has(dialog))", "Trunkgate") }
+
 func (b *tab) enter(name, text string) {
 	b.do(chromedp.SendKeys(chromedp.CSS("input[name="+name+"]"), text))
 }
@@ -102,6 +105,10 @@ func (b *tab) shoot(name string) {
 		check(os.WriteFile(filepath.Join(dir, name+".png"), must(chromedp.Run(b.ctx, chromedp.CaptureScreenshot())), 0o600))
 	}
 }
+
+// placeOfPage says where the tabs and the page are. If an alarm moved them, a click that was aimed
+// just before would miss, or land on another row's button.
+const placeOfPage = `JSON.stringify([...document.querySelectorAll('nav a, main')].map((e) => e.getBoundingClientRect()))`
 
 func TestAnOperatorWorksInTheConsole(t *testing.T) {
 	needBrowser(t)
@@ -139,15 +146,19 @@ func TestAnOperatorWorksInTheConsole(t *testing.T) {
 		page.sees(".call.emergency", local)
 		equal(page.eval("window.tones >= 4"), "true")
 		page.shoot("emergency")
+		withEmergency := page.eval(placeOfPage)
 		page.press(`//*[@id="banners"]`, "Acknowledge")
 		page.sees(".siren.seen", "Acknowledged by 王@127.0.0.1")
 		equal(b.alarm("emergency_call").AcknowledgedBy+b.alarm("core_down").AcknowledgedBy, "王@127.0.0.1")
 		page.press(`//*[@class="call emergency"]`, "Release")
 		page.press("//dialog", "Confirm")
+		page.awaitDialog()
 		equal(b.records("group="+local, 1)[0].Cause, "forced_release")
 
 		page.press("//nav", "Users")
 		page.sees("td", hostile)
+		page.sees("#banners", "No emergency")
+		equal(page.eval(placeOfPage), withEmergency)
 		page.press("", "Add")
 		page.enter("mdn", "３２８２０２０５")
 		page.enter("groups", "7")
@@ -155,6 +166,7 @@ func TestAnOperatorWorksInTheConsole(t *testing.T) {
 		page.sees("dialog .problem", "no such group")
 		page.enter("groups", "\b"+shared+"、"+local+"\r")
 		page.sees("tr", "328202051048582"+shared+" "+local)
+		page.awaitDialog()
 		list := filepath.Join(t.TempDir(), "名单.csv")
 		check(os.WriteFile(list, []byte("号码,姓名\n32820206-32820208,新人\n"), 0o600))
 		page.press("", "Import")
@@ -164,9 +176,11 @@ func TestAnOperatorWorksInTheConsole(t *testing.T) {
 		equal(b.status().Users, 3)
 		page.press("//dialog", "Import")
 		page.sees("tr", "32820208新人")
+		page.awaitDialog()
 		page.press("//tr", "Message")
 		page.enter("text", "撤离\r")
 		equal(must(first.Read(b.ctx)).Text, "撤离")
+		page.awaitDialog()
 		page.press("//nav", "Records")
 		page.sees("tr", "撤离")
 		equal(page.eval("document.querySelectorAll('body script, img[src=x]').length")+page.faults.String(), "0")

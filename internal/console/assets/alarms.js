@@ -31,7 +31,7 @@ export function alarmList(alarms) {
 export function banner(emergencies) {
   const waiting = [...emergencies].sort((a, b) => Number(!!a.acknowledged_by) - Number(!!b.acknowledged_by));
   return waiting.slice(0, 3).map((a, i) => h('div', { class: a.acknowledged_by ? 'siren seen' : 'siren', role: 'alert', 'data-key': a.id },
-    h('b', {}, wording(a.kind).title, ' ', a.source), h('span', {}, a.text, i === 2 && waiting.length > 3 && ` (+${waiting.length - 3})`), h('time', {}, clock(a.raised).slice(11)), acknowledgement(a)));
+    h('b', {}, wording(a.kind).title, ' ', a.source), h('span', { title: a.text }, i === 2 && waiting.length > 3 && `(+${waiting.length - 3}) `, a.text), h('time', {}, clock(a.raised).slice(11)), acknowledgement(a)));
 }
 
 /** @returns {import('./parts.js').Page} */

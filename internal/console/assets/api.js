@@ -26,10 +26,10 @@ export class Refusal extends Error {
  * @param {string} method
  * @param {string} path
  * @param {object} [body]
+ * @param {AbortSignal} signal
  */
-export async function ask(method, path, body) {
-  const patience = method === 'GET' && path === '/v1/overview' ? 4000 : 60000;
-  const answer = await fetch(path, { method, body: body && JSON.stringify(body), signal: AbortSignal.timeout(patience) });
+export async function ask(method, path, body, signal = AbortSignal.timeout(60000)) {
+  const answer = await fetch(path, { method, body: body && JSON.stringify(body), signal });
   if (answer.ok) return answer;
   /** @type {Api.Problem} */
   const problem = await answer.json().catch(() => ({ error: answer.statusText }));
@@ -42,12 +42,13 @@ export async function ask(method, path, body) {
  * @param {O} operation
  * @param {Record<string, string | number>} values
  * @param {object} [body]
+ * @param {AbortSignal} [signal]
  * @returns {Promise<Api.Answers[O]>}
  */
-export async function call(operation, values = {}, body = undefined) {
+export async function call(operation, values = {}, body = undefined, signal = undefined) {
   const [method, pattern] = operation.split(' ');
   const path = pattern.replace(/\{(\w+)\}/g, (_, name) => encodeURIComponent(values[name]));
-  return (await ask(method, path + query(values, pattern), body)).json();
+  return (await ask(method, path + query(values, pattern), body, signal)).json();
 }
 
 /**

@@ -12,17 +12,16 @@ import { recordsPage } from './records.js';
 import { sound, soundButton } from './sound.js';
 import { clock, language, t, word } from './text.js';
 import { wallPage } from './wall.js';
+import { blindness, lastHeard, loggedOut, resume, watch } from './watch.js';
 
 /** @type {[string, import('./text.js').Phrase, () => import('./parts.js').Page][]} */
 const tabs = [
   ['overview', 'Overview', wallPage], ['calls', 'Calls', callsPage], ['terminals', 'Terminals', terminalsPage], ['positions', 'Positions', positionsPage],
   ['links', 'Command links', linksPage], ['alarms', 'Alarms', alarmsPage], ['records', 'Records', recordsPage], ['users', 'Users', usersPage], ['groups', 'Groups', groupsPage],
 ];
-const lookEvery = 500, lostAfter = 3000;
 
 const currentTab = () => tabs.find(([id]) => location.hash === '#' + id) ?? tabs[0];
 const pause = (/** @type {number} */ milliseconds) => new Promise((go) => setTimeout(go, milliseconds));
-const loggedOut = (/** @type {unknown} */ error) => error instanceof Refusal && error.status === 401;
 const brand = () => h('h1', {}, h('img', { src: '/console/icon.svg', alt: '' }), 'Trunkgate');
 
 function languageButton() {
@@ -32,13 +31,16 @@ function languageButton() {
   } }, language === 'zh' ? 'English' : '中文');
 }
 
-/** @returns {Promise<Api.Session>} */
-function logIn() {
+/**
+ * @param {...Element} above what stays on the page meanwhile
+ * @returns {Promise<Api.Session>}
+ */
+function logIn(...above) {
   const problem = h('p', { class: 'problem', role: 'alert' });
   const form = h('form', { class: 'login' }, brand(), h('p', {}, t('Interworking gateway')),
     field('Account', 'name', { required: true, autofocus: true, autocomplete: 'username' }), field('Password', 'password', { required: true, type: 'password', autocomplete: 'current-password' }),
     problem, h('footer', {}, languageButton(), h('button', { class: 'primary' }, t('Log in'))), h('small', {}, t('Accounts are made on the box:'), ' ', h('code', {}, 'trunkgate account add')));
-  document.body.replaceChildren(form);
+  document.body.replaceChildren(...above, form);
   return new Promise((done) => {
     form.onsubmit = (event) => {
       event.preventDefault();
@@ -50,65 +52,108 @@ function logIn() {
   });
 }
 
-/**
- * @param {Element} bar
- * @param {Element} banners
- * @param {number} heard when the gateway last answered
- */
-function drawFrame(bar, banners, heard) {
-  const alarms = state.view?.alarms ?? [], unseen = alarms.filter((a) => !a.acknowledged_by), lost = Date.now() - heard > lostAfter, urgent = unseen.some(isEmergency);
-  show(bar, brand(),
-    h('nav', {}, tabs.map(([id, title]) => h('a', { href: '#' + id, 'aria-current': id === currentTab()[0] ? 'page' : undefined }, t(title),
-      id === 'alarms' && unseen.length > 0 && h('span', { class: `badge ${unseen[0].severity}` }, unseen.length)))),
-    h('time', {}, clock(now())), soundButton(), languageButton(), h('span', { id: 'who' }, `${state.session?.name} · ${word(state.session?.role ?? '')}`),
-    button('Log out', () => call('DELETE /v1/session').then(() => location.reload())));
-  show(banners, lost && h('div', { class: 'siren lost', role: 'alert' }, h('b', {}, `${t('No contact with the gateway since')} ${clock(heard)}`)), banner(alarms.filter(isEmergency)));
-  document.body.className = `${lost ? 'lost' : ''} ${urgent ? 'urgent' : ''}`;
-  document.title = `${urgent ? `🔴 ${t('Emergency')} · ` : unseen.length ? `(${unseen.length}) ` : ''}Trunkgate`;
-  if (urgent) sound('emergency');
-  else if (lost || unseen.some((a) => a.severity === 'critical' || a.severity === 'major')) sound('alarm');
+const bar = h('header', { class: 'bar' }), banners = h('div', { id: 'banners' }), content = h('main');
+/** Whether the user has asked for the login to end, which is then no cause for alarm. */
+let leaving = false;
+
+async function logOut() {
+  leaving = true;
+  try {
+    await call('DELETE /v1/session');
+  } catch (error) {
+    leaving = false;
+    throw error;
+  }
+  location.reload();
 }
 
-/** @param {Element} main */
-async function runPages(main) {
-  /** @type {import('./parts.js').Page} */
-  let page;
-  let due = 0;
-  const problem = h('p', { class: 'problem' });
-  const open = () => {
-    [page, due] = [currentTab()[2](), 0];
-    main.replaceChildren(problem, h('div', { class: 'page' }, page.content));
-    return page;
-  };
-  page = open();
-  addEventListener('hashchange', open);
-  document.addEventListener('stale', () => { due = 0; });
-  for (;; await pause(50)) {
-    if (Date.now() < due) continue;
-    due = Date.now() + page.every;
-    problem.textContent = await page.refresh().then(() => '', reason);
+/** @param {Api.Alarm[]} unseen */
+function drawBar(unseen) {
+  if (!state.session) {
+    show(bar, brand(), h('time'), soundButton());
+    return;
   }
+  // The count keeps its place while it is empty, so that the tabs after it do not move.
+  const count = h('span', { class: `badge count ${unseen[0]?.severity ?? ''}` }, unseen.length > 99 ? '99+' : unseen.length || null);
+  const links = tabs.map(([id, title]) =>
+    h('a', { href: '#' + id, 'aria-current': id === currentTab()[0] ? 'page' : undefined }, t(title), id === 'alarms' && count));
+  const who = h('span', { id: 'who' }, `${state.session.name} · ${word(state.session.role)}`);
+  show(bar, brand(), h('nav', {}, links), h('time', {}, clock(now())), soundButton(), languageButton(), who, button('Log out', logOut));
+}
+
+/** @param {import('./watch.js').Blindness} why */
+function blindBanner(why) {
+  const since = clock(lastHeard());
+  const text = {
+    login: t('Your login has ended. Log in again.'),
+    contact: `${t('No contact with the gateway since')} ${since}`,
+    standby: `${t('No box has been active since')} ${since}`,
+  }[why];
+  return h('div', { class: 'siren lost', role: 'alert' }, h('b', {}, t('Emergencies cannot be shown')), h('span', {}, text));
+}
+
+function drawFrame() {
+  if (leaving) return;
+  const alarms = state.view?.alarms ?? [], unseen = alarms.filter((a) => !a.acknowledged_by);
+  const blind = blindness(), urgent = unseen.some(isEmergency);
+  // The sound comes first, so that no fault in drawing can silence it.
+  if (urgent) sound('emergency');
+  else if (blind) sound('blind');
+  else if (unseen.some((a) => a.severity === 'critical' || a.severity === 'major')) sound('alarm');
+
+  const emergencies = banner(alarms.filter(isEmergency));
+  const calm = !blind && state.view && emergencies.length === 0;
+  show(banners, blind && blindBanner(blind), emergencies, calm && h('div', { class: 'calm' }, t('No emergency')));
+  drawBar(unseen);
+  document.body.className = `${blind ? 'lost' : ''} ${urgent ? 'urgent' : ''}`;
+  const news = [urgent && `🔴 ${t('Emergency')} · `, blind && `⚠ ${t('Emergencies cannot be shown')} · `];
+  document.title = `${news.filter(Boolean).join('') || (unseen.length ? `(${unseen.length}) ` : '')}Trunkgate`;
+}
+
+/** @type {import('./parts.js').Page | undefined} */
+let page;
+
+/** Shows the page that the address names, and refreshes it until another takes its place. */
+async function runPage() {
+  const own = currentTab()[2](), problem = h('p', { class: 'problem' });
+  page = own;
+  content.replaceChildren(h('div', { class: 'page' }, own.content), problem);
+  let due = 0;
+  const hurry = () => { due = 0; };
+  document.addEventListener('stale', hurry);
+  for (; page === own; await pause(50)) {
+    if (performance.now() < due) continue;
+    due = performance.now() + own.every;
+    problem.textContent = await own.refresh().then(() => '', reason);
+  }
+  document.removeEventListener('stale', hurry);
+}
+
+/** Asks for the password without loading the page again, which would make the browser silence it. */
+async function logInAgain() {
+  state.session = undefined;
+  page = undefined;
+  document.querySelectorAll('dialog').forEach((box) => box.close());
+  state.session = await logIn(bar, banners);
+  resume();
+  document.body.replaceChildren(bar, banners, content);
+}
+
+function update() {
+  if (blindness() === 'login' && state.session && !leaving) void logInAgain();
+  drawFrame();
+  if (!page && state.session && state.view) void runPage();
 }
 
 async function main() {
   document.documentElement.lang = language === 'zh' ? 'zh-CN' : 'en';
-  state.session = await call('GET /v1/session').catch(logIn);
-  const bar = h('header', { class: 'bar' }), banners = h('div', { id: 'banners' }), content = h('main');
+  state.session = await call('GET /v1/session').catch(() => logIn());
   document.body.replaceChildren(bar, banners, content);
-  let heard = Date.now();
-  addEventListener('hashchange', () => drawFrame(bar, banners, heard));
-  for (let started = false; ; await pause(lookEvery)) {
-    try {
-      if (!started) state.kinds = await call('GET /v1/alarms/kinds');
-      state.view = await call('GET /v1/overview');
-      heard = Date.now();
-      if (!started) void runPages(content);
-      started = true;
-    } catch (error) {
-      if (loggedOut(error)) location.reload();
-    }
-    drawFrame(bar, banners, heard);
-  }
+  addEventListener('hashchange', () => {
+    page = undefined;
+    update();
+  });
+  watch(update);
 }
 
 void main();

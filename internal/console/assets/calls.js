@@ -47,8 +47,8 @@ function card(c, mostLegs) {
     h('ul', {}, legs.slice(0, mostLegs).map((l) => h('li', { class: `${l.phase} ${l.talking ? 'talking' : ''} ${l.kind}`, title: `${l.name} ${l.remote} ${l.codec}` }, l.title || l.name)),
       legs.length > mostLegs && h('li', {}, `+${legs.length - mostLegs}`)),
     h('footer', {}, h('span', {}, `${t('floor by')} ${word(c.floor_by)} · ${c.codec}`), button('Ladder', () => void openLadder(c.id)),
-      c.kind === 'group' && guarded('Free the floor', `${t('Take the floor from')} ${c.talker_name || c.talker || target}`, () => call('DELETE /v1/calls/{subject}/floor', { subject: c.id })),
-      guarded('Release', `${c.group_name || target}: ${t('Release this for everybody?')}`, () => call('DELETE /v1/calls/{subject}', { subject: c.id }))));
+      c.kind === 'group' && guarded('Free the floor', `${t('Take the floor from')} ${c.talker_name || c.talker || target}`, () => call('DELETE /v1/calls/{subject}/floor', { subject: `id:${c.id}` })),
+      guarded('Release', `${c.group_name || target}: ${t('Release this for everybody?')}`, () => call('DELETE /v1/calls/{subject}', { subject: `id:${c.id}` }))));
 }
 
 /**

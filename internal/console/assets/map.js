@@ -72,7 +72,7 @@ export function positionsPage() {
     return { ...from, x: from.x - event.movementX * share, y: from.y - event.movementY * share };
   });
   return {
-    content: h('div', { class: 'split' }, panel('Positions', map, button('Show all', () => { moved = undefined; })), panel('Users', list, search)), every: 3000,
+    content: h('div', { class: 'split' }, panel('Positions', map, button('Show all', () => { moved = undefined; })), panel('Users and radios', list, search)), every: 3000,
     async refresh() {
       all = (await call('GET /v1/positions', { ...valuesOf(search), limit: 2000 })).filter((l) => l.valid);
       draw();

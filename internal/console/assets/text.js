@@ -5,6 +5,8 @@ const chinese = {
   'Log in': '登录', 'Log out': '退出', 'Name': '名称', 'Account': '账号', 'Password': '密码', 'Interworking gateway': '互联互通网关',
   'Accounts are made on the box:': '账号需在设备上创建：', 'The name or the password is wrong.': '账号或密码错误。', 'Too many wrong passwords. Wait a minute.': '密码错误次数过多，请稍后再试。',
   'Sound on': '声音已开', 'Sound off': '声音已关', 'Click to allow sound': '点击启用声音', 'No contact with the gateway since': '与网关失去联系，始于',
+  'Emergencies cannot be shown': '无法显示紧急呼叫和告警', 'Your login has ended. Log in again.': '登录已失效，请重新登录。',
+  'No box has been active since': '没有主用设备，始于', 'Users and radios': '用户和对讲机', 'No emergency': '当前没有紧急情况',
   'Network': '网络拓扑', 'Traffic': '业务量', 'Gateway': '网关', 'Aircraft': '无人机', 'registered': '在线', 'links': '条链路', 'Switch over': '主备倒换',
   'Move the active role to the other box? Calls go on.': '将主用角色倒换到另一台设备？呼叫不会中断。',
   'Registered': '在线终端', 'Call set-up, p95': '呼叫建立 p95', 'Floor grant, p95': '话权授予 p95', 'Packets sent a second': '每秒发送报文', 'Drops a second': '每秒丢弃',
