@@ -3,13 +3,16 @@ package gateway
 import (
 	"context"
 	"fmt"
+	"iter"
+	"maps"
+	"slices"
 )
 
 // Export returns every user, group and aircraft, as of one moment.
 func (d *Directory) Export() []Change {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
-	records := make([]Change, 0, len(d.groups)+len(d.users))
+	records := make([]Change, 0, len(d.groups)+len(d.users)+len(d.aircraft))
 	for gdn, g := range d.groups {
 		records = append(records, put(groupsTable, gdn, g))
 	}
@@ -22,7 +25,8 @@ func (d *Directory) Export() []Change {
 	return records
 }
 
-// Replace makes exported records the whole directory, in one commit.
+// Replace makes exported records the whole directory, in one commit. Stuns and kills become those of
+// the records, and the cost in memory has no bound; an operator's restore is RestoreFrom.
 func (d *Directory) Replace(ctx context.Context, records []Change) error {
 	next := newIndex()
 	if err := next.load(records); err != nil {
@@ -74,4 +78,39 @@ func (x *index) load(records []Change) error {
 		}
 	}
 	return nil
+}
+
+// directoryKeys are the keys of the directory's records, each table's in order.
+type directoryKeys struct{ users, groups, aircraft []string }
+
+func (d *Directory) keys() directoryKeys {
+	d.mu.RLock()
+	k := directoryKeys{
+		slices.Collect(maps.Keys(d.users)), slices.Collect(maps.Keys(d.groups)), slices.Collect(maps.Keys(d.aircraft)),
+	}
+	d.mu.RUnlock()
+	slices.SortFunc(k.users, compareNumbers)
+	slices.SortFunc(k.groups, compareNumbers)
+	slices.Sort(k.aircraft)
+	return k
+}
+
+func (k directoryKeys) count() int { return len(k.users) + len(k.groups) + len(k.aircraft) }
+
+// recordsOf is Export for a caller that keeps edits out, and so needs neither a copy nor the lock for long.
+func (d *Directory) recordsOf(k directoryKeys) iter.Seq[Change] {
+	return func(yield func(Change) bool) {
+		for _, table := range []struct {
+			name string
+			keys []string
+		}{{groupsTable, k.groups}, {usersTable, k.users}, {aircraftTable, k.aircraft}} {
+			for _, key := range table.keys {
+				record := Change{Table: table.name, Key: key}
+				record.Value = d.storedAs(record)
+				if !yield(record) {
+					return
+				}
+			}
+		}
+	}
 }

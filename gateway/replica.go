@@ -103,14 +103,14 @@ func (r *replica) value(k recordKey) json.RawMessage {
 }
 
 func (r *replica) take(most int) []Change {
-	changes := make([]Change, 0, min(len(r.dirty), most))
+	changes := make([]Change, 0, min(len(r.dirty), most)+1)
 	for k := range r.dirty {
 		if len(changes) < most || k.table == callsTable || k.table == legsTable {
 			changes = append(changes, Change{k.table, k.key, r.value(k)})
 			delete(r.dirty, k)
 		}
 	}
-	return changes
+	return append(changes, clockStamp(r.g.loop.Now()))
 }
 
 func (r *replica) flush() {

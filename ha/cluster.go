@@ -38,6 +38,9 @@ type cluster struct {
 	stopping bool
 	fault    string // the latest reason why the service could not start, or go on
 	faultAt  time.Time
+	obstacle string // why the service would not start, if it were tried
+	// activeSkew is the skew of the box that was last heard serving, until this one serves.
+	activeSkew time.Duration
 
 	role // the role goroutine's own
 }

@@ -167,14 +167,14 @@ func (c *cluster) tick(now time.Time) {
 	}
 	switch c.tickedAt = now; {
 	case t == nil:
-		if c.free() && now.After(c.restUntil) && c.unfit() == "" && c.peerWhere(func(p *peer) bool { return p.state.Holding }) == nil {
+		if c.free() && now.After(c.restUntil) && c.mayStand() && c.peerWhere(func(p *peer) bool { return p.state.Holding }) == nil {
 			c.makeClaim(false)
 		}
 	case t.alone:
 		if now.Sub(t.blindAt) > lookAround {
 			c.extend(now)
 		}
-	case t.since == 0 && c.unfit() != "", t.since != 0 && now.Sub(t.made) > time.Duration(t.until.Load())+lapseTime:
+	case t.since == 0 && !c.mayStand(), t.since != 0 && now.Sub(t.made) > time.Duration(t.until.Load())+lapseTime:
 		c.release()
 	}
 }
@@ -186,6 +186,13 @@ func (c *cluster) unfit() string {
 		return c.waitingFor
 	case c.storageFault() != nil:
 		return "its storage has failed: " + c.storageFault().Error()
+	}
+	return c.hindrance()
+}
+
+// hindrance says what besides its storage keeps a member of the cluster from becoming active, or "".
+func (c *cluster) hindrance() string {
+	switch {
 	case c.self.Witness:
 		return witness
 	case c.catchUpTo != 0 || !slices.Contains(c.voters(), c.self.Name):
@@ -196,6 +203,8 @@ func (c *cluster) unfit() string {
 		return "it is stopping"
 	case c.drained:
 		return "it is drained"
+	case c.obstacle != "":
+		return "it cannot start: " + c.obstacle
 	}
 	return c.fault
 }

@@ -64,6 +64,9 @@ func (m *machine) follow(follower func([]gateway.Change, bool) error) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.follower = follower
+	if m.assumed != nil {
+		return m.tell(m.assumed.content(), true)
+	}
 	return m.tell(m.tables.content(), true)
 }
 

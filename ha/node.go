@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -19,10 +20,14 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
+	bberrors "go.etcd.io/bbolt/errors"
 )
 
 // soloID is the Raft name of a box that has no ha section.
 const soloID = "solo"
+
+// trailingLogs is how many entries are kept behind a snapshot.
+const trailingLogs = 1024
 
 // A Node is this box's member of the cluster. It is a gateway.Store, and is
 // safe for concurrent use.
@@ -35,19 +40,35 @@ type Node struct {
 	raft      atomic.Pointer[raft.Raft] // nil until the member belongs to a cluster
 	cluster   *cluster                  // nil on a box of its own
 	workers   sync.WaitGroup
+	damage    []Damage // as found at the start
 
 	// doubts is not zero while the log may hold a commit that the machine has not seen.
 	doubts atomic.Uint64
 }
 
-// Open opens the store. A box on its own has read all of it on return; a
-// member of a cluster does nothing more until Run.
+// Open opens the store, or returns a Damage if that cannot be used. A box on its own
+// has read all of it on return; a member of a cluster does nothing more until Run.
 func Open(ctx context.Context, config Config) (*Node, error) {
-	d, err := openDisk(config.Dir)
+	in := inspection{config: config}
+	var d *disk
+	err := in.run()
+	if err == nil {
+		err = in.setAside()
+	}
+	if err == nil {
+		d, err = openDisk(config)
+	}
+	if errors.Is(err, bberrors.ErrTimeout) {
+		return nil, fmt.Errorf("another trunkgate is already using %s", config.Dir)
+	}
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: config, log: config.Log, disk: d, machine: newMachine()}
+	d.lastChange.Store(in.lastChange)
+	if in.altered != "" {
+		_ = d.setText(alteredKey, in.altered) // a disk that fails has an alarm of its own
+	}
+	n := &Node{config: config, log: config.Log, disk: d, machine: newMachine(), damage: in.found}
 	n.doubts.Add(1)
 	if n.snapshots, err = raft.NewFileSnapshotStoreWithLogger(config.Dir, 2, n.raftLogger()); err == nil {
 		if config.Cluster == nil {
@@ -67,7 +88,8 @@ func (n *Node) raftSettings(id string) *raft.Config {
 	settings := raft.DefaultConfig()
 	settings.LocalID, settings.Logger = raft.ServerID(id), n.raftLogger()
 	settings.LeaderLeaseTimeout, settings.CommitTimeout, settings.BatchApplyCh = time.Second, 20*time.Millisecond, true
-	settings.SnapshotInterval, settings.SnapshotThreshold, settings.TrailingLogs = 5*time.Second, 2048, 1024
+	settings.SnapshotInterval, settings.SnapshotThreshold = 5*time.Second, 2048
+	settings.TrailingLogs = trailingLogs
 	return settings
 }
 
@@ -92,12 +114,25 @@ func (n *Node) openSolo(ctx context.Context) error {
 	if err := n.startRaft(settings, transport); err != nil {
 		return err
 	}
-	for !n.leading() {
-		if fault := n.disk.fault(); fault != nil || !pause(ctx.Done(), 5*time.Millisecond) {
-			return fmt.Errorf("the store in %s did not come up: %w", n.config.Dir, errors.Join(fault, ctx.Err()))
+	for !n.leading() && n.disk.fault() == nil {
+		if !pause(ctx.Done(), 5*time.Millisecond) {
+			return fmt.Errorf("the store in %s did not come up: %w", n.config.Dir, ctx.Err())
 		}
 	}
-	return n.Sync(ctx)
+	err := n.Sync(ctx)
+	if err != nil && n.disk.fault() != nil {
+		return n.assumeLog()
+	}
+	return err
+}
+
+// Damage returns what is wrong with the files of a store that is in use all the same.
+func (n *Node) Damage() []Damage {
+	damage := slices.Clone(n.damage)
+	if spoilt := n.disk.spoilt.Load(); spoilt != nil {
+		damage = append(damage, *spoilt)
+	}
+	return damage
 }
 
 func (n *Node) startRaft(settings *raft.Config, transport raft.Transport) error {
@@ -124,7 +159,7 @@ func (n *Node) Run(start func(Tenure) (Service, error)) error {
 	if n.cluster != nil {
 		return n.cluster.run(start)
 	}
-	_, err := start(Tenure{Gate: func() bool { return true }, Announce: func() {}})
+	_, err := start(Tenure{Gate: func() bool { return true }, Unsure: n.doubts.Load() != 0, Announce: func() {}})
 	return err
 }
 

@@ -45,6 +45,21 @@ func (n *Node) Resign(because string) {
 	}
 }
 
+// SetObstacle says why the service would not start on this box, or with nil that it would.
+// Meanwhile the box is not ready, and is not given the role.
+func (n *Node) SetObstacle(obstacle error) {
+	c := n.cluster
+	if c == nil {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.obstacle = ""
+	if obstacle != nil {
+		c.obstacle = obstacle.Error()
+	}
+}
+
 // Takeover makes this box active on an operator's word that the other is off.
 func (n *Node) Takeover(ctx context.Context) error {
 	c := n.cluster

@@ -28,6 +28,7 @@ type pulse struct {
 
 	Leading    bool   `json:"leading,omitempty"`
 	LastIndex  uint64 `json:"last_index"`
+	LastChange uint64 `json:"last_change,omitempty"` // the index of its newest entry that changes a record
 	Applied    uint64 `json:"applied"`
 	DiskFailed bool   `json:"disk_failed,omitempty"`
 	Unfit      string `json:"unfit,omitempty"` // why it cannot be active
@@ -53,6 +54,7 @@ func (c *cluster) pulseFor(p *peer) pulse {
 	}
 	if r := c.raft.Load(); r != nil {
 		s.LastIndex, s.Applied = r.LastIndex(), r.AppliedIndex()
+		s.LastChange = min(c.disk.lastChange.Load(), s.LastIndex)
 	}
 	if t := c.claim; t != nil {
 		s.Holding, s.Since, s.Leaving = t.valid() || t.alone, t.since, t.leaving
@@ -72,6 +74,9 @@ func (c *cluster) hear(p *peer, s pulse) {
 	p.state, p.heardAt, p.skew, p.err = s, time.Now(), time.Until(s.Clock), nil
 	if c.present(p) {
 		c.observe(s)
+	}
+	if c.present(p) && s.Serving {
+		c.activeSkew = p.skew
 	}
 }
 

@@ -103,12 +103,15 @@ func (c *cluster) fence(p *peer) {
 
 func (c *cluster) startService(t *claim) {
 	began := time.Now()
+	c.mu.Lock()
+	skew := c.activeSkew
+	c.mu.Unlock()
 	unsure, err := c.catchUp(t)
 	if err == nil {
 		err = c.addresses.Hold(t.valid)
 	}
 	if err == nil {
-		c.service, err = c.start(Tenure{Gate: t.valid, Unsure: unsure, Announce: c.addresses.Announce})
+		c.service, err = c.start(Tenure{Gate: t.valid, Unsure: unsure, Skew: skew, Announce: c.addresses.Announce})
 	}
 	c.mu.Lock()
 	if t.serving = err == nil; err != nil && c.claim == t {
@@ -121,6 +124,9 @@ func (c *cluster) startService(t *claim) {
 		c.stopService()
 		return
 	}
+	c.mu.Lock()
+	c.activeSkew = 0
+	c.mu.Unlock()
 	c.takeovers.Inc()
 	c.spread()
 	c.log.Warn("active", "after", time.Since(began).Round(time.Millisecond), "read_only", unsure)
@@ -133,14 +139,10 @@ func (c *cluster) catchUp(t *claim) (unsure bool, err error) {
 	defer cancel()
 	for err = c.Sync(ctx); err != nil; err = c.Sync(ctx) {
 		c.mu.Lock()
-		alone := t.alone
+		trusted := t.alone || c.upToDate()
 		c.mu.Unlock()
-		if alone && !c.quorate() {
-			m, err := c.replay()
-			if err != nil {
-				return true, err
-			}
-			return true, c.machine.assume(m.tables)
+		if trusted && c.readOnly() != nil {
+			return true, c.assumeLog()
 		}
 		if !t.valid() || !pause(ctx.Done(), time.Millisecond) {
 			return false, err

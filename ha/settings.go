@@ -62,6 +62,8 @@ type Tenure struct {
 	Gate func() bool
 	// Unsure says that the store could not be confirmed as current.
 	Unsure bool
+	// Skew is how far the clock of the box that was active before is ahead of ours, if that is known.
+	Skew time.Duration
 	// Announce draws the traffic to this box. Call it as soon as voice can flow.
 	Announce func()
 }

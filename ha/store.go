@@ -120,15 +120,26 @@ func (n *Node) replay() (*machine, error) {
 	return m, errors.Join(err, m.failure())
 }
 
-// wipe empties a store that holds nothing worth keeping.
+// assumeLog shows what is on disk, for as long as Raft cannot confirm it.
+func (n *Node) assumeLog() error {
+	m, err := n.replay()
+	if err != nil {
+		return err
+	}
+	return n.machine.assume(m.tables)
+}
+
+// wipe empties a store that holds nothing worth keeping. In this order, a crash leaves nothing that looks damaged.
 func (n *Node) wipe() error {
 	last, err := n.disk.LastIndex()
+	err = errors.Join(err, n.disk.DeleteRange(0, last))
+	n.disk.lastChange.Store(0)
 	taken, _ := n.snapshots.List()
 	for _, snapshot := range taken {
-		err = errors.Join(err, os.RemoveAll(filepath.Join(n.config.Dir, "snapshots", snapshot.ID)))
+		err = errors.Join(err, os.RemoveAll(filepath.Join(n.config.Dir, snapshotsDir, snapshot.ID)))
 	}
 	for _, key := range []string{"CurrentTerm", "LastVoteTerm"} {
 		err = errors.Join(err, n.disk.BoltStore.SetUint64([]byte(key), 0))
 	}
-	return errors.Join(err, n.disk.DeleteRange(0, last))
+	return err
 }

@@ -23,6 +23,9 @@ import (
 // takeoverTime is how long a command waits for some box to be active.
 const takeoverTime = 2 * time.Second
 
+// formingTime is how long after a member's start a change waits for that, since the pair may still be forming.
+const formingTime = 10 * time.Second
+
 // Box serves any member, whatever its role.
 type Box struct {
 	Node    *ha.Node
@@ -65,7 +68,8 @@ func (b *Box) probes() *router {
 // login. What is not about this box itself goes to the active one.
 func (b *Box) Routes() http.Handler {
 	mux, shared := b.own(), b.shared()
-	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { b.dispatch(w, r, shared) })
+	formed := time.Now().Add(formingTime)
+	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) { b.dispatch(w, r, shared, formed) })
 	return mux
 }
 
@@ -117,13 +121,20 @@ func (b *Box) shared() *router {
 }
 
 // dispatch sends a request to whichever box is active. If none is, this one answers as best it can.
-func (b *Box) dispatch(w http.ResponseWriter, r *http.Request, local http.Handler) {
-	for deadline := time.Now().Add(takeoverTime); b.Active() == nil && time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
+func (b *Box) dispatch(w http.ResponseWriter, r *http.Request, local http.Handler, formed time.Time) {
+	deadline := time.Now().Add(takeoverTime)
+	if r.Method != http.MethodGet && formed.After(deadline) {
+		deadline = formed
+	}
+	for ; b.Active() == nil && time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
 		conn, err := b.Node.DialActive(r.Context())
 		if err != nil {
 			continue
 		}
 		defer func() { _ = conn.Close() }()
+		if r.Method+" "+r.URL.Path == restoreRoute {
+			allowRestoreTime(w)
+		}
 		proxy := httputil.ReverseProxy{
 			Rewrite: func(r *httputil.ProxyRequest) {
 				r.SetURL(&url.URL{Scheme: "http", Host: "active"})

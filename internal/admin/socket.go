@@ -56,6 +56,6 @@ func HasRunIn(dataDir string) bool {
 	return err == nil
 }
 
-func dial(ctx context.Context, dataDir string) (net.Conn, error) {
+func dialNow(ctx context.Context, dataDir string) (net.Conn, error) {
 	return atSocket(dataDir, func(path string) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "unix", path) })
 }

@@ -16,6 +16,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/ha"
+	"trunkgate/internal/admin"
 	"trunkgate/internal/alarm"
 	"trunkgate/internal/audit"
 	"trunkgate/internal/config"
@@ -53,6 +54,7 @@ type Daemon struct {
 	history   *alarm.History
 	board     *alarm.Board
 	watch     watch
+	trial     trial
 	samples   samples
 	engine    atomic.Pointer[mib.Engine]
 	agent     atomic.Pointer[mib.Agent]
@@ -60,6 +62,11 @@ type Daemon struct {
 	directory *gateway.Directory
 	codecs    *transcode.Pool // nil if there is no transcoding
 	service   atomic.Pointer[service]
+
+	// forgotten says that the store began empty, though the audit log shows that it should not have.
+	forgotten atomic.Bool
+	// unfinished says that a restore was cut short.
+	unfinished atomic.Bool
 
 	adminAddress netip.AddrPort
 	closers      []func() // run last first
@@ -83,6 +90,10 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 		}
 	}
 	d.samples.counters = &d.counters
+	if err := os.MkdirAll(c.DataDir, 0o700); err != nil {
+		return nil, fmt.Errorf("data_dir: %w", err)
+	}
+	defer admin.Starting(c.DataDir)()
 	err := d.openStore(ctx)
 	if err == nil {
 		d.startWatching()
@@ -94,6 +105,7 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 		err = d.startAdmin()
 	}
 	if err == nil {
+		d.startTrials()
 		err = d.node.Run(d.activate)
 	}
 	if err != nil {
@@ -105,7 +117,7 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 		d.log.Warn(warning)
 	}
 	d.running.Store(true)
-	for _, work := range []func(context.Context){d.keepObserving, d.keepSampling, d.keepChecking} {
+	for _, work := range []func(context.Context){d.keepObserving, d.keepSampling, d.keepChecking, d.keepAskingStore} {
 		d.onClose(background(work))
 	}
 	d.log.Info("started", "data_dir", c.DataDir, "admin", d.adminAddress)
@@ -154,9 +166,6 @@ func (d *Daemon) close() {
 }
 
 func (d *Daemon) openStore(ctx context.Context) (err error) {
-	if err = os.MkdirAll(d.config.DataDir, 0o700); err != nil {
-		return fmt.Errorf("data_dir: %w", err)
-	}
 	if d.node, err = ha.Open(ctx, ha.Config{Dir: d.config.DataDir, Cluster: d.config.HA, Log: d.log, Counters: &d.counters}); err != nil {
 		return err
 	}
@@ -173,7 +182,11 @@ func (d *Daemon) openStore(ctx context.Context) (err error) {
 		realm = d.config.EPoC.Realm
 	}
 	d.directory, err = gateway.NewDirectory(d.node, numbering.Plan{}, realm, d.audit)
-	return err
+	if err != nil {
+		return fmt.Errorf("the store in %s is damaged: %w; `doctor` says what to do", d.config.DataDir, err)
+	}
+	d.forgotten.Store(d.config.HA == nil && d.hasForgotten(ctx))
+	return nil
 }
 
 // Stop hands the calls to the other box. With none to take them, it releases

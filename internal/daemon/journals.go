@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"net"
 	"sync"
 	"time"
 
@@ -58,7 +59,7 @@ func copyFrom[T journal.Entry](ctx context.Context, d *Daemon, member string, lo
 	for ctx.Err() == nil {
 		conn, err := d.node.DialMember(ctx, member)
 		if err == nil {
-			if err = admin.Copy(ctx, conn, log); err != nil {
+			if err = copyUntilDamage(ctx, conn, log); err != nil {
 				d.log.Debug("a copy has stopped", "journal", log.Name(), "member", member, "error", err)
 			}
 		}
@@ -66,6 +67,21 @@ func copyFrom[T journal.Entry](ctx context.Context, d *Daemon, member string, lo
 			pause(ctx, copyRetry)
 		}
 	}
+}
+
+// copyUntilDamage ends a copy early when damage is found, so that the next one asks for that file at once.
+func copyUntilDamage[T journal.Entry](ctx context.Context, member net.Conn, log *journal.Journal[T]) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	found := log.DamageFound()
+	go func() {
+		select {
+		case <-found:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	return admin.Copy(ctx, member, log)
 }
 
 // pause reports false if the context ends first.

@@ -47,6 +47,7 @@ type service struct {
 }
 
 func (d *Daemon) activate(tenure ha.Tenure) (ha.Service, error) {
+	d.trial.begin(d.node)
 	s := &service{Daemon: d, gate: tenure.Gate, loop: loop.Start(d.log, &d.counters), listening: map[string]netip.AddrPort{}, stopProbing: func() {}}
 	if err := s.start(tenure); err != nil {
 		s.Close()
@@ -80,9 +81,10 @@ func (s *service) start(tenure ha.Tenure) (err error) {
 		Loop: s.loop, Log: s.log, Counters: &s.counters, Media: s.media, Directory: s.directory,
 		Timers: c.Floor, Records: s.records, MessageText: c.Records.MessageText, Listening: c.Listening,
 	})
-	inheritance := s.gateway.Inherit(tenure.Unsure)
+	inheritance := s.gateway.Retime(s.gateway.Inherit(tenure.Unsure), tenure.Skew)
 	// All in one turn, so that no message is handled before the state is whole.
 	s.loop.Do(func() {
+		s.bootSharedEngine()
 		if c.PDT != nil {
 			err = s.startPDT()
 		}
@@ -167,6 +169,9 @@ func (s *service) startPDT() (err error) {
 		return err
 	}
 	s.stacks, s.listening["pdt.listen"] = append(s.stacks, s.pdt.Stack()), s.pdt.Address()
+	if address := s.pdt.LocationAddress(); address.IsValid() {
+		s.listening["pdt.location_listen"] = address
+	}
 	return nil
 }
 
@@ -229,5 +234,6 @@ func (s *service) Close() {
 			s.gateway.Close()
 		}
 		s.stopProbing()
+		s.trial.end()
 	})
 }

@@ -75,6 +75,7 @@ func Examine(ctx context.Context, path string) []Finding {
 		e.note(Warning, "daemon", err.Error(), "until it runs, ports and peers are tried from this command, with this user's privileges")
 	}
 	e.checkDisk()
+	e.checkStore(client)
 	e.checkClock()
 	e.checkListeners()
 	if c.Witness() {
@@ -129,12 +130,19 @@ func (e *examination) checkMembers(client admin.Client) {
 		return
 	}
 	const advice = "start it, open its cluster port, and give it the same ha.secret"
-	cluster, _ := admin.Get[ha.Status](e.ctx, client, "/v1/ha")
+	var cluster ha.Status
+	if e.status != nil {
+		cluster, _ = admin.Get[ha.Status](e.ctx, client, "/v1/ha")
+	}
 	for _, m := range cluster.Members {
 		if m.Ready {
 			e.note(OK, "member "+m.Name, "is "+m.Role, "")
 		} else {
-			e.note(Failure, "member "+m.Name, m.Problem, advice)
+			remedy := "mend that on the member; `doctor` there says more"
+			if m.Role == "unreachable" {
+				remedy = advice
+			}
+			e.note(Failure, "member "+m.Name, m.Problem, remedy)
 		}
 	}
 	for _, m := range e.HA.Members {

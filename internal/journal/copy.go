@@ -2,6 +2,7 @@ package journal
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,9 @@ func (j *Journal[T]) Holdings() Holdings {
 	h := Holdings{map[string]int64{}, j.floor}
 	for name, s := range j.segments {
 		h.Sizes[name] = s.size
+		if s.damaged { // so that the whole of it is sent
+			h.Sizes[name] = 0
+		}
 	}
 	return h
 }
@@ -57,7 +61,7 @@ func (j *Journal[T]) Send(ctx context.Context, theirs Holdings, send func(piece 
 		if sent[p.name] = p.size; err == nil {
 			err = send(piece)
 		}
-		if err != nil && !gone(err) {
+		if err != nil && !gone(err) && !errors.Is(err, io.EOF) { // a file that is lost or cut short must not hold up the rest
 			return err
 		}
 	}
@@ -103,6 +107,13 @@ func (j *Journal[T]) Receive(from io.Reader) error {
 }
 
 func (j *Journal[T]) store(name string, offset int64, data []byte) error {
+	j.mu.Lock()
+	held := j.segments[name]
+	damaged := held != nil && held.damaged
+	j.mu.Unlock()
+	if damaged && offset == 0 {
+		return j.mend(held, data)
+	}
 	j.copying.Lock()
 	defer j.copying.Unlock()
 	j.mu.Lock()
@@ -116,7 +127,7 @@ func (j *Journal[T]) store(name string, offset int64, data []byte) error {
 	if s.ours || offset > size || offset+int64(len(data)) <= size {
 		return nil
 	}
-	if data[len(data)-1] != '\n' {
+	if last := data[len(data)-1]; last != '\n' && bytes.IndexByte(data, 0) < 0 {
 		return fmt.Errorf("a piece of %s ends within a line", name)
 	}
 	return j.extend(s, size, data[size-offset:])

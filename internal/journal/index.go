@@ -27,8 +27,8 @@ import (
 // index that does not fit is simply made again.
 const (
 	indexSuffix = ".index"
-	indexMagic  = 0x54474931
-	headerSize  = 36
+	indexMagic  = 0x54474932
+	headerSize  = 52
 	rowSize     = 52
 	postingSize = 12
 )
@@ -38,6 +38,12 @@ var order = binary.LittleEndian
 type header struct {
 	Magic, Covered, Classes, Rows, Postings uint32
 	First, Last                             int64
+	// Seal is the checksum of the segment's first Sealed octets, from when those were last seen sound.
+	Sealed, Seal uint32
+	// Damaged is 1 if the segment breaks that seal, or has a line that is no entry.
+	Damaged uint32
+	// Sum is the checksum of the index itself, with this field left out.
+	Sum uint32
 }
 
 func (h header) size() int64 {
@@ -71,7 +77,10 @@ func hashOf(term string) uint64 {
 }
 
 // buildIndex passes over damaged lines, so that each costs only itself.
-func buildIndex[T Entry](data []byte) (header, []byte) {
+func buildIndex[T Entry](data []byte) (header, []byte) { return rebuildIndex[T](data, header{}) }
+
+// rebuildIndex is buildIndex for a segment that must still hold what an earlier index has sealed.
+func rebuildIndex[T Entry](data []byte, earlier header) (header, []byte) {
 	type posting struct {
 		hash uint64
 		row  uint32
@@ -82,7 +91,9 @@ func buildIndex[T Entry](data []byte) (header, []byte) {
 	h, offset := header{Magic: indexMagic, Covered: uint32(len(data)), First: math.MaxInt64, Last: math.MinInt64}, 0
 	for line := range bytes.Lines(data) {
 		var entry T
-		if offset += len(line); line[0] != '{' || json.Unmarshal(line, &entry) != nil {
+		offset += len(line)
+		if line[0] != '{' || json.Unmarshal(line, &entry) != nil {
+			h.Damaged = 1
 			continue
 		}
 		facts := entry.Facts()
@@ -102,11 +113,14 @@ func buildIndex[T Entry](data []byte) (header, []byte) {
 	postings = slices.Compact(postings)
 	names := strings.Join(classes, "\n")
 	h.Classes, h.Postings = uint32(len(names)), uint32(len(postings))
+	h.seal(data, earlier)
 	index, _ := binary.Append(make([]byte, 0, h.size()), order, h) // its size is fixed
 	index = append(append(index, names...), rows...)
 	for _, p := range postings {
 		index = order.AppendUint32(order.AppendUint64(index, p.hash), p.row)
 	}
+	h.Sum = indexSum(index)
+	order.PutUint32(index[headerSize-4:], h.Sum)
 	return h, index
 }
 
@@ -117,7 +131,7 @@ type index struct {
 	err  error
 }
 
-var errIndex = errors.New("an index is damaged; it is made again if it is removed")
+var errIndex = errors.New("the index does not fit its file; try again")
 
 func readHeader(from io.ReaderAt, size int64) (h header, ok bool) {
 	err := binary.Read(io.NewSectionReader(from, 0, size), order, &h)
@@ -193,26 +207,37 @@ func (j *Journal[T]) indexed(p part) (header, error) {
 	p.indexing.Lock()
 	defer p.indexing.Unlock()
 	if p.header.Magic == 0 {
-		if file, err := os.Open(j.path(p.name + indexSuffix)); err == nil {
-			size, _ := file.Seek(0, io.SeekEnd)
-			if h, ok := readHeader(file, size); ok && int64(h.Covered) == p.size {
-				p.header = h
-			}
-			_ = file.Close()
+		p.header = loadHeader(j.path(p.name + indexSuffix))
+		if int64(p.header.Covered) > p.size { // the segment has been cut short
+			return j.reindex(p.segment)
 		}
+		j.noteDamage(p.segment)
 	}
 	if p.header.Magic != 0 && int64(p.header.Covered) >= p.size {
 		return p.header, nil
 	}
-	data, err := os.ReadFile(j.path(p.name))
-	if err != nil {
-		return header{}, err
-	}
-	p.header, p.built = buildIndex[T](data[:min(int64(len(data)), p.size)])
+	h, err := j.reindex(p.segment)
 	if p.size >= segmentSize {
 		j.saveIndex(p.segment)
 	}
-	return p.header, nil
+	return h, err
+}
+
+// reindex needs the segment's lock. It makes the index from what the file holds now.
+func (j *Journal[T]) reindex(s *segment) (header, error) {
+	j.mu.Lock()
+	size := s.size
+	j.mu.Unlock()
+	data, err := os.ReadFile(j.path(s.name))
+	if gone(err) && exists(j.path(s.name+indexSuffix)) { // we remove the index first
+		err = nil
+	}
+	if err != nil {
+		return header{}, err
+	}
+	s.header, s.built = rebuildIndex[T](data[:min(int64(len(data)), size)], s.header)
+	j.noteDamage(s)
+	return s.header, nil
 }
 
 // saveIndex needs the segment's lock. An index that cannot be saved stays in memory.
@@ -229,12 +254,10 @@ func (j *Journal[T]) withIndex(s *segment, use func(*index)) error {
 	x := index{header: s.header, from: bytes.NewReader(s.built)}
 	if s.built == nil {
 		file, err := os.Open(j.path(s.name + indexSuffix))
-		if err != nil {
-			data, err := os.ReadFile(j.path(s.name)) // somebody has removed the index
-			if err != nil {
+		if err != nil { // somebody has removed the index
+			if _, err = j.reindex(s); err != nil {
 				return err
 			}
-			s.header, s.built = buildIndex[T](data[:min(len(data), int(s.header.Covered))])
 			x.header, x.from = s.header, bytes.NewReader(s.built)
 		} else {
 			defer func() { _ = file.Close() }()

@@ -81,6 +81,8 @@ type Journal[T Entry] struct {
 	closed          chan struct{}
 	workers         sync.WaitGroup
 	lost, displaced *counter.Counter
+	mended          *counter.Counter
+	calendar        calendar
 
 	tidying sync.Mutex // goes before the others
 	// writing is held over each change to our own segments. It goes before mu.
@@ -95,6 +97,7 @@ type Journal[T Entry] struct {
 	waiting  []T
 	floor    string        // the newest segment that has been dropped
 	grown    chan struct{} // closed and replaced when we have written
+	wanting  chan struct{} // closed and replaced when damage is found
 	copied   uint64
 	fault    error
 	crowded  time.Time // when a segment last went before its time
@@ -104,10 +107,13 @@ type segment struct {
 	name string
 	ours bool  // written in this life of the daemon
 	size int64 // of its whole lines; under the journal's mu
+	// damaged is the header's verdict, under the journal's mu.
+	damaged bool
 
 	indexing sync.Mutex
-	header   header // as far as it has been indexed
-	built    []byte // the index, while it is not in its file
+	header   header    // as far as it has been indexed
+	built    []byte    // the index, while it is not in its file
+	verified time.Time // when both files were last compared with their checksums
 }
 
 // Open reads a journal's directory, making it if need be.
@@ -116,6 +122,7 @@ func Open[T Entry](config Config) (*Journal[T], error) {
 		dir: filepath.Join(config.DataDir, config.Name), log: config.Log, limits: config.Limits, segments: map[string]*segment{},
 		woken: make(chan struct{}, 1), untidy: make(chan struct{}, 1), closed: make(chan struct{}), grown: make(chan struct{}),
 		lost: config.Counters.Counter(config.Name + "_lost"), displaced: config.Counters.Counter(config.Name + "_displaced"),
+		mended: config.Counters.Counter(config.Name + "_mended"), wanting: make(chan struct{}),
 	}
 	if err := os.MkdirAll(j.dir, 0o700); err != nil {
 		return nil, err
@@ -125,20 +132,23 @@ func Open[T Entry](config Config) (*Journal[T], error) {
 		return nil, err
 	}
 	for _, file := range files {
-		switch match := segmentName.FindStringSubmatch(file.Name()); {
+		// An index without its segment shows that the segment has been lost.
+		name := strings.TrimSuffix(file.Name(), indexSuffix)
+		switch match := segmentName.FindStringSubmatch(name); {
 		case strings.HasPrefix(file.Name(), textfile.Unfinished):
 			_ = os.Remove(j.path(file.Name()))
-		case match == nil:
+		case match == nil, j.segments[name] != nil:
 		case match[1] != formatVersion:
 			return nil, fmt.Errorf("%s has format %s and this release reads %s; run the release that wrote it, or a later one", j.path(file.Name()), match[1], formatVersion)
 		default:
-			s := &segment{name: file.Name()}
-			if s.size, err = wholeLines(j.path(s.name)); err != nil {
+			s := &segment{name: name}
+			if s.size, err = wholeLines(j.path(s.name)); err != nil && !gone(err) {
 				return nil, err
 			}
 			j.segments[s.name] = s
 		}
 	}
+	j.calendar = newCalendar(time.Now(), j.parts())
 	j.workers.Go(j.drain)
 	j.workers.Go(j.keepTidy)
 	return j, nil
@@ -165,13 +175,25 @@ func wholeLines(path string) (int64, error) {
 		return info.Size(), nil
 	}
 	data, err := os.ReadFile(path)
-	return int64(bytes.LastIndexByte(data, '\n') + 1), err
+	whole := bytes.LastIndexByte(data, '\n') + 1
+	if bytes.IndexByte(data[whole:], 0) >= 0 { // we write no zeros, so this is damage and must be seen
+		whole = len(data)
+	}
+	return int64(whole), err
 }
 
 // Close writes what is waiting.
 func (j *Journal[T]) Close() {
 	close(j.closed)
 	j.workers.Wait()
+	j.writing.Lock()
+	defer j.writing.Unlock()
+	if j.current != nil { // so that its last entries are sealed too
+		_, _ = j.indexed(part{j.current, j.current.size})
+		j.current.indexing.Lock()
+		defer j.current.indexing.Unlock()
+		j.saveIndex(j.current)
+	}
 }
 
 // Add has an entry written soon. If too many are waiting it is dropped, and counted.
@@ -320,6 +342,8 @@ type Health struct {
 	Fault error
 	// Crowded is when entries last went before their time, for want of room.
 	Crowded time.Time
+	// Damage names the files whose entries cannot all be read or trusted.
+	Damage error
 	// Copied changes whenever another member's entries arrive.
 	Copied uint64
 }
@@ -328,7 +352,7 @@ type Health struct {
 func (j *Journal[T]) Health() Health {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return Health{j.fault, j.crowded, j.copied}
+	return Health{Fault: j.fault, Crowded: j.crowded, Damage: j.damage(), Copied: j.copied}
 }
 
 func nudge(woken chan struct{}) {

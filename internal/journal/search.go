@@ -15,7 +15,7 @@ import (
 )
 
 // maxPageBytes ends a page early if its entries are large.
-const maxPageBytes = 16 << 20
+const maxPageBytes = 8 << 20
 
 // ErrCursor is a cursor that no Page gave.
 var ErrCursor = errors.New("is not the next of an earlier page")
@@ -80,6 +80,17 @@ func (j *Journal[T]) candidates(ctx context.Context, first, last int64) ([]candi
 
 // Search returns up to limit matching entries that are older than the cursor, which may be empty.
 func (j *Journal[T]) Search(ctx context.Context, q Query, cursor string, limit int) (Page[T], error) {
+	page, err := j.search(ctx, q, cursor, limit)
+	for range mostRetries {
+		if !j.recoverFrom(err) {
+			break
+		}
+		page, err = j.search(ctx, q, cursor, limit)
+	}
+	return page, err
+}
+
+func (j *Journal[T]) search(ctx context.Context, q Query, cursor string, limit int) (Page[T], error) {
 	first, last := q.span()
 	after := place{time: math.MaxInt64}
 	if cursor != "" {
@@ -105,7 +116,7 @@ func (j *Journal[T]) Search(ctx context.Context, q Query, cursor string, limit i
 			})
 		})
 		if err = cmp.Or(ctx.Err(), err); err != nil && !gone(err) {
-			return Page[T]{}, fmt.Errorf("%s: %w", j.path(c.name+indexSuffix), err)
+			return Page[T]{}, misfit{j.path(c.name), err}
 		}
 		slices.SortFunc(places, newerFirst)
 		places = places[:min(len(places), limit+1)]
@@ -134,7 +145,7 @@ func (j *Journal[T]) page(places []place, limit int) (page Page[T], err error) {
 		var entry T
 		line := make([]byte, min(p.length, maxEntry))
 		if _, err = file.ReadAt(line, int64(p.offset)); err != nil || json.Unmarshal(line, &entry) != nil {
-			return page, fmt.Errorf("%s: %w", j.path(p.segment+indexSuffix), cmp.Or(err, errIndex))
+			return page, misfit{j.path(p.segment), cmp.Or(err, errIndex)}
 		}
 		page.Entries, size = append(page.Entries, entry), size+len(line)
 	}
@@ -161,7 +172,9 @@ func (j *Journal[T]) Sum(ctx context.Context, q Query, visit func(unixNano int64
 			})
 		})
 		if err = cmp.Or(ctx.Err(), err); err != nil && !gone(err) {
-			return fmt.Errorf("%s: %w", j.path(c.name+indexSuffix), err)
+			err = misfit{j.path(c.name), err}
+			j.recoverFrom(err) // for the next time, since some entries have been visited
+			return err
 		}
 	}
 	return nil

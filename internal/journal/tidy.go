@@ -45,7 +45,7 @@ func (j *Journal[T]) tidy() {
 		default:
 		}
 		var err error
-		if headers[i], err = j.indexed(p); gone(err) {
+		if headers[i], err = j.verify(p, false); gone(err) {
 			j.forget(p.segment)
 		}
 		p.indexing.Lock()
@@ -53,11 +53,11 @@ func (j *Journal[T]) tidy() {
 		p.indexing.Unlock()
 		total += p.size + headers[i].size()
 	}
-	expired := time.Now().Add(-limits.Keep).UnixNano()
+	expired := j.calendar.date(time.Now()).Add(-limits.Keep).UnixNano()
 	for i, p := range parts {
 		// The room of a segment with its index is left for what is being written.
 		h := headers[i]
-		old, crowded := h.Rows > 0 && h.Last < expired, total > limits.MaxBytes-2*segmentSize && i < len(parts)-1
+		old, crowded := (h.Rows > 0 || h.Sealed > 0) && h.Last < expired, total > limits.MaxBytes-2*segmentSize && i < len(parts)-1
 		if (old || crowded) && j.drop(p) {
 			if total -= p.size + h.size(); !old {
 				j.displaced.Add(int(h.Rows))
