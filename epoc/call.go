@@ -36,7 +36,7 @@ func (a *Adapter) newLeg(reg gateway.Registration) *leg {
 func (l *leg) streamConfig() media.StreamConfig {
 	return media.StreamConfig{
 		Local: l.adapter.config.MediaLocal, Sources: l.sources(l.Theirs), Events: l,
-		Announces: l.adapter.trunkAt(l.flow.Remote) != nil,
+		Announces: l.adapter.trunkAt(l.flow.Remote) != nil, Hidden: l.BehindNAT,
 	}
 }
 
