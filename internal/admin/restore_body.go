@@ -25,7 +25,7 @@ const (
 
 var fileBegins = regexp.MustCompile(`(?i)"file"\s*:\s*"$`)
 
-func badBody(problem string) error { return &gateway.Refusal{Field: "request body", Problem: problem} }
+func badRestore(problem string) error { return &gateway.Refusal{Field: "request body", Problem: problem} }
 
 // readRestore decodes a Restore, whose file it passes to take instead. take must read that to its end, or fail.
 func readRestore(body io.Reader, take func(file io.Reader) error) (in Restore, err error) {
@@ -34,13 +34,13 @@ func readRestore(body io.Reader, take func(file io.Reader) error) (in Restore, e
 	for !bytes.HasSuffix(around, []byte(`"`)) || !fileBegins.Match(around) {
 		next, err := reader.ReadByte()
 		if err != nil || len(around) > maxAroundFile {
-			return in, badBody(`must be a JSON object with the backup, in base64, as "file"`)
+			return in, badRestore(`must be a JSON object with the backup, in base64, as "file"`)
 		}
 		around = append(around, next)
 	}
 	err = take(base64.NewDecoder(base64.StdEncoding, &stringReader{from: reader}))
 	if _, corrupt := errors.AsType[base64.CorruptInputError](err); corrupt || errors.Is(err, io.ErrUnexpectedEOF) {
-		return in, badBody(`"file" is cut short, or is not base64`)
+		return in, badRestore(`"file" is cut short, or is not base64`)
 	}
 	if err != nil {
 		return in, err
@@ -49,10 +49,10 @@ func readRestore(body io.Reader, take func(file io.Reader) error) (in Restore, e
 	decoder := json.NewDecoder(io.MultiReader(bytes.NewReader(append(around, '"')), rest))
 	decoder.DisallowUnknownFields()
 	if err = decoder.Decode(&in); err != nil {
-		return in, badBody(err.Error())
+		return in, badRestore(err.Error())
 	}
 	if len(in.File) > 0 {
-		return in, badBody(`has "file" twice`)
+		return in, badRestore(`has "file" twice`)
 	}
 	return in, nil
 }
