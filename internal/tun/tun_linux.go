@@ -137,6 +137,9 @@ func (l *linux) Route(network netip.Prefix, wanted bool) error {
 
 func (l *linux) Routes() ([]Route, error) {
 	found, err := l.handle.RouteList(nil, netlink.FAMILY_ALL)
+	for tries := 1; errors.Is(err, netlink.ErrDumpInterrupted) && tries < 5; tries++ { // somebody changed them meanwhile
+		found, err = l.handle.RouteList(nil, netlink.FAMILY_ALL)
+	}
 	routes := make([]Route, 0, len(found))
 	for _, r := range found {
 		if r.Dst != nil {
