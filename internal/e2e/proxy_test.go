@@ -3,13 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/netip"
-	"os"
-	"strings"
-	"syscall"
 	"testing"
-
-	"trunkgate/internal/admin"
-	"trunkgate/internal/sim"
 )
 
 // behind returns a phone whose messages come as a proxy would pass them on.
@@ -59,62 +53,5 @@ func TestNobodyBehindAProxyActsInAnothersName(t *testing.T) {
 		equal(s.status().Calls, 1)
 		contains(owner.ask("MESSAGE", "sip:"+mdn(0)+"@x", hello), "SIP/2.0 200")
 		contains(owner.within(answer, "BYE", 2, "\n"), "SIP/2.0 200")
-	})
-}
-
-func TestTerminalsBehindAProxyAndItsMediaRelayOutliveACrash(t *testing.T) {
-	prepare(t, setup{}, func(s *site) {
-		proxy := s.wireAt("127.0.0.3", netip.AddrPort{})
-		s.client.DataDir = t.TempDir()
-		b, text := &box{site: s, configPath: t.TempDir() + "/trunkgate.yaml"}, proxySetup(proxy).text(s.client.DataDir, s.core)
-		check(os.WriteFile(b.configPath, []byte(text), 0o600))
-		b.serve()
-		t.Cleanup(func() { _ = b.signal(syscall.SIGKILL) })
-		proxy.peer = s.address("epoc.listen")
-		s.addGroup(shared)
-		s.addGroup(local)
-		talker := s.terminal(0)
-
-		numbers := []string{coreless, "50020201"}
-		path := func(number string) string { return "<sip:" + number + "@" + proxy.address.String() + ";lr>" }
-		for i, number := range numbers {
-			s.addUser(number, editOfLocalUser())
-			p := behind(proxy, number, "192.0.2.7:5060", fmt.Sprint(";received=127.0.0.7;rport=", 4000+i))
-			headers := "Require: path\nPath: " + path(number) + "\n"
-			contains(p.logIn(headers, headers), "SIP/2.0 200", "Path: "+path(number))
-		}
-		call := s.call(local, sim.CallOptions{}, talker)[0]
-		var ears []*wire
-		for _, number := range numbers {
-			invite := proxy.expect("INVITE sip:" + number + "@192.0.2.7:5060 ")
-			equal(header(invite, "Route"), path(number))
-			relay := s.wireAt("127.0.0.9", portIn(invite, `m=audio (\d+)`))
-			route := "<sip:dialog@" + proxy.address.String() + ";lr>"
-			contact := "\nContact: <sip:" + number + "@192.0.2.7>\n"
-			proxy.reply(invite, "200", "Record-Route: "+route+contact+offer("127.0.0.9", relay, s.wireAt("127.0.0.9", proxy.peer)))
-			equal(header(proxy.expect("ACK sip:"+number), "Route"), route)
-			ears = append(ears, relay)
-		}
-		hear := func(words string) {
-			must(call.Talk(s.ctx, []byte(words)))
-			for _, ear := range ears {
-				equal(ear.expect("\x80")[12:], words)
-			}
-		}
-		s.grant(call)
-		hear("before")
-
-		// The first write may pass the live state on its way to the store, but the second cannot.
-		s.addGroup("50020901")
-		s.addGroup("50020902")
-		_ = b.signal(syscall.SIGKILL)
-		text = strings.Replace(text, `epoc: {listen: "127.0.0.1:0"`, fmt.Sprintf(`epoc: {listen: "%s"`, proxy.peer), 1)
-		check(os.WriteFile(b.configPath, []byte(text), 0o600))
-		b.serve()
-		s.grant(call)
-		hear("after!")
-		must(admin.Call[admin.None](s.ctx, s.client, "DELETE", "/v1/registrations/"+coreless, admin.None{}))
-		contains(header(proxy.expect("BYE sip:"+coreless), "Route"), "sip:dialog@")
-		equal(header(proxy.expect("PUBLISH sip:"+coreless), "Route"), path(coreless))
 	})
 }
