@@ -12,9 +12,12 @@ declare namespace Api {
   interface AlarmWording { advice: string; title: string }
   interface AuditEntry { action: string; after?: unknown; before?: unknown; by: string; outcome: string; target: string; time: string }
   interface Backup { file: string }
+  interface ChangeResult { action?: string; gdn: string; name?: string; result: string; waiting: boolean }
+  interface Difference { added: Listing; changed: Listing; removed: Listing; unchanged: number }
   interface Direction { dropped: number; last?: string; octets: number; packets: number }
   interface Explanation { address: number; core: string; home: string; kind: string; mc_id: string; name: string; number: string; peer: string; radio_number: string; same_as: string }
   interface Group { dynamic: boolean; gdn: string; gsi: number; home: string; mc_id: string; members: string[]; name: string }
+  interface GroupChange { action?: string; gdn: string; name?: string }
   interface GroupEdit { gsi?: number; home?: string; mc_id?: string; name?: string }
   interface HaMemberStatus { address: string; format: number; lag: number; leader: boolean; name: string; problem: string; ready: boolean; role: string }
   interface HaStatus { members: HaMemberStatus[]; node: string; read_only: string; ready: boolean; role: string }
@@ -22,22 +25,24 @@ declare namespace Api {
   interface ImportFault { column: string; heading?: string; problem: string; row: number; value: string }
   interface ImportFile { dry_run?: boolean; file: string; prune?: boolean; sheet?: string }
   interface ImportGroupEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; remove?: string[]; rows: ImportRowGroupEdit[] }
-  interface ImportRowAircraftEdit { edit: AircraftEdit; key: string; row: number }
-  interface ImportRowGroupEdit { edit: GroupEdit; key: string; row: number }
-  interface ImportRowUserEdit { edit: UserEdit; key: string; row: number }
+  interface ImportRowAircraftEdit { edit: AircraftEdit; key: string; row: number; verbatim?: string }
+  interface ImportRowGroupEdit { edit: GroupEdit; key: string; row: number; verbatim?: string }
+  interface ImportRowUserEdit { edit: UserEdit; key: string; row: number; verbatim?: string }
   interface ImportUserEdit { dry_run?: boolean; only_new?: boolean; prune?: boolean; remove?: string[]; rows: ImportRowUserEdit[] }
   interface Imported { added: string[]; changed: string[]; faults: ImportFault[]; removed: string[]; stored: boolean; unchanged: number }
-  interface ImportedFile { added: string[]; changed: string[]; faults: ImportFault[]; ignored: string[]; removed: string[]; stored: boolean; unchanged: number }
+  interface ImportedFile { added: string[]; changed: string[]; faults: ImportFault[]; ignored: string[]; notes?: string[]; removed: string[]; stored: boolean; unchanged: number }
   interface Leg { codec: string; kind: string; name: string; phase: string; port: number; remote: string; talking: boolean; title: string }
+  interface Listing { count: number; first: string[] }
   interface LiveCall { broadcast?: boolean; caller: string; chat?: boolean; codec: string; emergency?: boolean; encrypted?: boolean; floor_by: string; group: string; group_name: string; id: number; imminent_peril?: boolean; kind: string; legs: Leg[]; pre_emptive?: boolean; priority: number; queue: string[]; started: string; talker: string; talker_name: string; target: string }
   interface LiveLink { bearer: string; down: Direction; from_port: number; id: number; local: string; mc_id: string; peer: string; platform: string; remote: string; started: string; up: Direction }
-  interface Location { accuracy: number; altitude: number; clock: number[]; fresh: boolean; heading: number; latitude: number; longitude: number; mdn: string; name: string; received: string; speed: number; valid: boolean; why?: string }
+  interface Location { accuracy: number; altitude: number; clock: number[]; fresh: boolean; heading: number; latitude: number; longitude: number; mdn: string; name: string; radio?: boolean; received: string; speed: number; valid: boolean; waiting?: boolean; why?: string }
   interface Login { name: string; password: string }
   interface McxPeerStatus { address: string; affiliations: number; link: string; name: string }
   interface NewAccount { name: string; new_token?: boolean; password?: string; role?: string }
   interface NewAircraft { mc_id: string; name?: string; networks?: string[]; platform?: string; ue_address?: string }
   interface NewGroup { gdn: string; gsi?: number; home?: string; mc_id?: string; name?: string }
   interface NewMessage { from?: string; status?: number; text?: string; to: string }
+  interface NewRegrouping { groups: GroupChange[]; replace?: boolean }
   interface NewUser { groups?: string[]; isi?: number; mc_id?: string; mdn: string; name?: string; password?: string; permissions?: string[]; priority?: number; state?: string }
   interface None {  }
   interface PageAlarmEvent { entries: AlarmEvent[]; next: string }
@@ -46,16 +51,20 @@ declare namespace Api {
   interface PdtCoreStatus { address: string; link: string; name: string }
   interface Problem { error: string; field?: string }
   interface Record { cause: string; codec?: string; connected: boolean; emergency?: boolean; encrypted?: boolean; ended: string; from: RecordParty; group?: string; id?: number; legs?: RecordLeg[]; packets_received?: number; packets_sent?: number; priority?: number; side: string; started: string; taken_over?: boolean; talkers?: RecordTalker[]; text?: string; to?: RecordParty; type: string }
-  interface RecordLeg { answered: boolean; cause: string; left_ms: number; mc_id?: string; number?: string; packets_received?: number; packets_sent?: number; side: string; via?: string }
+  interface RecordLeg { answered: boolean; cause: string; inbound?: RecordReception; left_ms: number; mc_id?: string; number?: string; outbound?: RecordReception; packets_received?: number; packets_sent?: number; side: string; via?: string }
   interface RecordParty { mc_id?: string; number?: string }
+  interface RecordReception { jitter_ms: number; loss_percent: number; packets_expected: number; packets_lost: number }
   interface RecordSum { connected: number; key: string; lasted_ms: number; packets_received: number; packets_sent: number; records: number; talked_ms: number; type: string }
   interface RecordTalker { bursts: number; mc_id?: string; number?: string; since?: string; talked_ms: number }
   interface Registration { address: string; at_core: boolean; device: string; expires: string; mdn: string; method: string; name: string; since: string; transport: string; trunk: string; version: string; work_group: string }
+  interface Regrouped { complete: boolean; groups: ChangeResult[]; mdn: string }
   interface Reloaded { applied: string[]; need_restart: string[]; warnings: string[] }
   interface Reporting { cycle: number; duration: number; fast?: number; reset?: boolean; slow?: number }
   interface Resources { cpu: number; dialogs: number; goroutines: number; media_ports: number; media_streams: number; resident: number; timers: number }
-  interface Restored { groups: number; previous: string; users: number }
-  interface Sent { from: string; radios_missed: boolean; to: string; unconfirmed: boolean }
+  interface Restore { dry_run?: boolean; file: string; revive?: boolean }
+  interface RestoreReport { aircraft: Difference; barred: Listing; groups: Difference; kept_barred: Listing; revived: Listing; users: Difference }
+  interface Restored { changes: RestoreReport; dry_run: boolean; groups: number; previous: string; users: number }
+  interface Sent { from: string; members: number; radios_missed: boolean; reached: number; terminals: number; to: string; unconfirmed: boolean }
   interface Session { map_tiles: string; name: string; role: string }
   interface Status { alarms: number; bearers: number; calls: number; cores: PdtCoreStatus[]; counters: { [key: string]: number }; groups: number; legs: number; links: number; listening: { [key: string]: string }; peers: McxPeerStatus[]; read_only: string; ready: boolean; registrations: number; resources: Resources; role: string; snmp_engine_id?: string; started: string; transcodes: string[]; users: number; version: string }
   interface TraceEvent { data: string; floor: boolean; link: string; local: string; number: number; out: boolean; party: string; remote: string; summary: string; time: string; transport: string }
@@ -66,12 +75,15 @@ declare namespace Api {
   interface ViewLatency { p50_us: number; p95_us: number; p99_us: number }
   interface ViewPeer { address: string; kind: string; link: string; name: string }
   interface ViewSample { calls: number; drops: number; links: number; messages: number; packets_sent: number; registrations: number; time: string }
+  interface WaitingOrder { by: string; detail: string; given: string; mdn: string; order: string }
   interface Answers {
     'DELETE /v1/aircraft/{id}': None;
     'DELETE /v1/calls/{subject}': None;
     'DELETE /v1/calls/{subject}/floor': None;
+    'DELETE /v1/calls/{subject}/legs/{party}': None;
     'DELETE /v1/groups/{gdn}': None;
     'DELETE /v1/links/{subject}': None;
+    'DELETE /v1/orders/{subject}': None;
     'DELETE /v1/registrations/{subject}': None;
     'DELETE /v1/session': None;
     'DELETE /v1/users/{mdn}': None;
@@ -89,6 +101,7 @@ declare namespace Api {
     'GET /v1/links': LiveLink[];
     'GET /v1/numbers/{number}': Explanation;
     'GET /v1/openapi': unknown;
+    'GET /v1/orders': WaitingOrder[];
     'GET /v1/overview': View;
     'GET /v1/positions': Location[];
     'GET /v1/records': PageRecord;
@@ -118,6 +131,7 @@ declare namespace Api {
     'POST /v1/users/import': Imported;
     'POST /v1/users/import/file': ImportedFile;
     'POST /v1/users/{mdn}/position': Location;
+    'POST /v1/users/{mdn}/regroup': Regrouped;
     'PUT /v1/users/{mdn}/reporting': None;
   }
 }

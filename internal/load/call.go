@@ -111,6 +111,8 @@ func (l *leg) describe() sipstack.Content {
 	t := l.terminal
 	return sipstack.Content{}.WithBody(pocsdp.ContentType, pocsdp.Description{
 		Voice: netip.AddrPortFrom(t.address, l.flow.Port.Address.Port()), Control: netip.AddrPortFrom(t.address, t.access.floor.port),
+		// The port after that of its voice may be another terminal's.
+		Reports: netip.AddrPortFrom(t.address, t.access.floor.port),
 		Formats: []pocsdp.Format{{PayloadType: pocsdp.NVOCType, Codec: media.NVOC}}, PacketTime: frameTime, Direction: pocsdp.SendRecv,
 	}.Encode())
 }
