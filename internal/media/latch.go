@@ -34,6 +34,7 @@ type latch struct {
 	rank    rank
 	ssrc    uint32 // the latest that it used, or 0
 	heard   time.Time
+	early   bool // it came before the peer's description did
 }
 
 // An end is where one of the peer's sockets really is.
@@ -64,6 +65,7 @@ type latching struct {
 	reportsOnFloorPort bool
 	// unaskable says that the peer cannot be offered a new port.
 	unaskable  bool
+	withheld   bool // voice waits for one of two sources to prove itself
 	barred     []barring
 	newsBudget rate.Bucket
 	reported   latchNews // what the control loop knows
@@ -261,8 +263,8 @@ func (s *Stream) weigh(e *end, c claim, vouched bool, now time.Time) bool {
 	}
 	s.doubt(e, c, now)
 	d := e.dispute
-	unasked := s.unaskable || e == &s.ends[reportSide]
-	if unasked && c.rank > junk && d.persistent(now) && e.heard.Before(d.since) {
+	lastResort := s.unaskable || e == &s.ends[reportSide]
+	if lastResort && c.rank > junk && d.persistent(now) && e.heard.Before(d.since) {
 		return s.move(e, c, c.rank, now)
 	}
 	return false
@@ -279,14 +281,25 @@ func (s *Stream) doubt(e *end, c claim, now time.Time) {
 		d.rival, d.since, d.packets = c.peer, now, 0
 	}
 	d.packets++
-	sure := e.rank.proven() && (s.isForeign(e, c) || now.Sub(e.heard) < absenceTime)
+	straggler := c.ssrc != 0 && c.ssrc == e.ssrc
+	sure := straggler || e.rank.proven() && (s.isForeign(e, c) || now.Sub(e.heard) < absenceTime)
 	switch {
 	case c.rank == junk, e == &s.ends[reportSide], sure && !d.persistent(now):
 	case e.pair != s.pair, s.offered != nil: // it has been offered one already
 	case now.Sub(d.asked) >= time.Second:
 		d.asked = now
 		s.tell(s.contested)
+		if e == &s.ends[voiceSide] && e.early && e.rank <= keepAlive && !s.unaskable {
+			s.withhold()
+		}
 	}
+}
+
+// withhold keeps the voice from both of two sources while the peer is asked. The first came before the
+// peer's answer, as a handset does that had this port on another box. The ring holds the frames meanwhile.
+func (s *Stream) withhold() {
+	s.withheld, s.open, s.ends[voiceSide].early = true, false, false
+	s.tell(func() { s.withholding = true; s.limitWithholding() })
 }
 
 // move gives an end to a claim's source, unless it has moved too often of late.
@@ -300,7 +313,8 @@ func (s *Stream) move(e *end, c claim, rank rank, now time.Time) bool {
 	} else if e.latched.IsValid() && c.peer != e.latched {
 		s.bridge.engine.latchesMoved.Inc()
 	}
-	e.latch = latch{pair: c.socket.pair, latched: c.peer, rank: rank, ssrc: ssrc, heard: now}
+	e.latch = latch{pair: c.socket.pair, latched: c.peer, rank: rank, ssrc: ssrc, heard: now, early: !s.configured()}
+	s.withheld = s.withheld && e != &s.ends[voiceSide]
 	e.looseUntil = time.Time{}
 	s.found()
 	return true
@@ -351,6 +365,7 @@ func (s *Stream) judgeEarlySources() {
 		}
 		e.rank = max(e.rank, s.signalledRank(e))
 	}
+	s.withheld = s.withheld && !s.ends[voiceSide].rank.proven()
 }
 
 // signalledRank is what the peer's description says of an end's source.
@@ -388,7 +403,9 @@ func (s *Stream) reportLatch() {
 
 // reachable reports whether it is time to send on one side.
 func (s *Stream) reachable(side side) bool {
-	return s.started && (!s.peer.Latch || s.guessing[side] || s.ends[side].latched.IsValid())
+	shown := s.ends[side].latched.IsValid() && (side != voiceSide || !s.withheld)
+	guessed := s.guessing[side] && !s.ends[side].latched.IsValid()
+	return s.started && (!s.peer.Latch || shown || guessed)
 }
 
 // floorEnd returns the end that floor messages go to, or nil if they must wait. A

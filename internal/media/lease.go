@@ -34,10 +34,11 @@ type leasing struct {
 	current, former, proposed lease
 	voiceOnFormer             bool
 
-	ready    bool // Start has been called
-	doubted  bool // the peer is to be offered a new port
-	askPause time.Duration
-	askAfter time.Time
+	ready       bool // Start has been called
+	doubted     bool // the peer is to be offered a new port
+	withholding bool // the worker is to be told when to stop
+	askPause    time.Duration
+	askAfter    time.Time
 }
 
 // Port is the local RTP port, for the next description. The control port is the next.
@@ -247,6 +248,22 @@ func (s *Stream) guess() {
 	}
 	s.guessed = true
 	s.bridge.worker.do(func() { s.guessing = allowed; s.release() })
+}
+
+// limitWithholding ends the worker's withhold a little after the peer is ready, whatever has come of it.
+func (s *Stream) limitWithholding() {
+	if !s.withholding || !s.ready {
+		return
+	}
+	s.withholding = false
+	s.bridge.engine.loop.After(latchWait, func() {
+		s.bridge.worker.do(func() {
+			if !s.gone {
+				s.withheld = false
+				s.release()
+			}
+		})
+	})
 }
 
 // contested has the stream's owner offer a new port, once the peer is ready and ever less often.

@@ -286,6 +286,7 @@ func (s *Stream) Start() {
 	}
 	s.ready = true
 	s.startReports()
+	s.limitWithholding()
 	if s.doubted {
 		s.contested()
 	}
