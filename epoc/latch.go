@@ -6,6 +6,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/pocsdp"
 	"trunkgate/internal/sipstack"
 )
 
@@ -64,7 +65,10 @@ func (l *leg) tryOffer(tries int, done func(accepted bool)) {
 			done(true)
 		case res.IsSuccess():
 			done(true)
-			l.takeAnswer(res.Body())
+			// A neighbour can cause this offer, so an answer without voice must not cost the terminal its call.
+			if _, err := pocsdp.Decode(res.Body()); err == nil {
+				l.takeAnswer(res.Body())
+			}
 		case res.StatusCode == sip.StatusRequestPending:
 			again()
 		case res.StatusCode == sip.StatusCallTransactionDoesNotExists:

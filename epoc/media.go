@@ -102,6 +102,7 @@ func packetTimeOf(d pocsdp.Description) time.Duration {
 
 // aim points the stream at the terminal's description, in the first of our formats.
 func (l *leg) aim(d pocsdp.Description) {
+	l.followSources(d)
 	ours := l.Ours.Formats[0]
 	theirs, ok := counterpart(ours, d.Formats)
 	if !ok { // its audio line is closed

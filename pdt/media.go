@@ -58,7 +58,7 @@ func (l *leg) aim(d profile.Description) {
 	// It names no port for reports, because cores are known to open none. One that sends some gets ours.
 	l.leg.Stream().Configure(media.Peer{
 		Voice: d.Address, Latch: c.settings.AlwaysLatch, PacketTime: cmp.Or(d.PacketTime, c.profile.PacketTime),
-		PayloadType: d.PayloadType, ReceiveType: l.payloadType, Held: held,
+		PayloadType: d.PayloadType, ReceiveType: l.payloadType, Deaf: d.Deaf, Held: held,
 	})
 }
 

@@ -17,6 +17,8 @@ type Description struct {
 	Codec       string // NVOC, PCMA or PCMU
 	FEC         bool
 	PacketTime  time.Duration // 0 if not given
+	// Deaf says that its author wants no voice: a=sendonly or a=inactive. It is only read.
+	Deaf bool
 }
 
 // SDPLayout writes and reads pSDP.
@@ -138,6 +140,8 @@ func (d *Description) readAttribute(attribute string) {
 	switch name, value, _ := strings.Cut(attribute, ":"); name {
 	case "fec":
 		d.FEC = true
+	case "sendonly", "inactive":
+		d.Deaf = true
 	case "ptime":
 		if milliseconds, err := strconv.ParseUint(value, 10, 16); err == nil {
 			d.PacketTime = time.Duration(milliseconds) * time.Millisecond
