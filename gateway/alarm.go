@@ -61,7 +61,7 @@ func (g *Gateway) Alarms() []Alarm {
 			alarms = append(alarms, emergencyAlarm(c.Caller.Recorded().String()+bracketed(c.Caller.Name), cmp.Or(c.Group.GDN, c.Target.Recorded().String()), bracketed(c.Group.Name)))
 		}
 	}
-	for _, c := range g.calls {
+	for _, c := range g.callsInOrder() {
 		report(&c.Call)
 	}
 	for _, c := range g.foreignCalls() {

@@ -39,7 +39,8 @@ func (c *call) inviteGuests() {
 // inviteGuest leaves out end-to-end encrypted calls, whose keys no peer has.
 func (c *call) inviteGuest(guest Guest) {
 	switch g := c.g; {
-	case c.over, !c.Established, g.stopping, c.Encrypted, c.Chat && !c.Emergency, c.Declined[guest.seat()], c.legAt(guest.seat()) != nil:
+	case c.over, !c.Established, c.Standby, g.stopping, c.Encrypted, c.Chat && !c.Emergency:
+	case c.Declined[guest.seat()], c.legAt(guest.seat()) != nil:
 	case guest.Bound && slices.ContainsFunc(c.legs, func(l *Leg) bool { return l.Peer == guest.Peer && !l.Feed }):
 	case guest.Bound || g.MayJoin(guest, c.Group) == Done:
 		l := c.newGuestLeg(LegInviting, guest)
@@ -126,6 +127,24 @@ func (c *call) yieldFeed(to *Leg) {
 	}
 }
 
+// EndEmergency reports that a peer's user, who need not be in the group's call, ends that call's
+// emergency, or else its peril. fromHome says that the group's home has allowed it.
+func (g *Gateway) EndEmergency(gdn string, by Party, fromHome, emergency bool) Cause {
+	if c := g.calls[gdn]; c != nil {
+		// Calm judges by whether the request comes on the leg to the home, and by nothing else about the leg.
+		for _, l := range c.legs {
+			if (l == c.trunk) == fromHome {
+				return l.Calm(by, emergency)
+			}
+		}
+		return CauseNotPermitted
+	}
+	return Done
+}
+
+// A userWatcher is a Partners that runs calls of its own, which must follow a change in a user.
+type userWatcher interface{ UserChanged(old User) }
+
 // reviewGuests follows a change in the rights or the mapping of a number.
 func (g *Gateway) reviewGuests(old User) {
 	user, _ := g.Directory.User(old.MDN)
@@ -133,7 +152,10 @@ func (g *Gateway) reviewGuests(old User) {
 		slices.Equal(user.AllGroups(), old.AllGroups()) {
 		return
 	}
-	for _, c := range g.calls {
+	if watcher, ok := g.partners.(userWatcher); ok {
+		watcher.UserChanged(old)
+	}
+	for _, c := range g.callsInOrder() {
 		c.releaseLegs(func(l *Leg) Ending {
 			if l.Peer == "" || l.Bound || l.Number != old.MDN {
 				return Ending{}

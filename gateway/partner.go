@@ -96,7 +96,7 @@ func (g *Gateway) PeerChanged(peer GroupHome) {
 			Text: "MC system " + peer.Name() + " does not answer: its users are out of all calls, and its groups work on this side only"})
 	}
 	g.rejoin(peer)
-	for _, c := range g.calls {
+	for _, c := range g.callsInOrder() {
 		if peer.Reachable() {
 			c.inviteGuests()
 		} else {

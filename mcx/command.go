@@ -107,9 +107,13 @@ func (c *commandLink) Request(in *sipstack.Incoming) {
 	switch _, _, index := c.peer.tunnelIn(offer); {
 	case !unhandled:
 	case in.Method == sip.BYE:
-		c.end(gateway.CauseNormal)
+		c.end(reasonIn(in.Request, gateway.CauseNormal))
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
+	case r.offerless() && r.IsInvite():
+		c.accept(r, sipstack.Content{}, c.describe(c.Ours.Lines))
+	case r.offerless():
+		c.accept(r, sipstack.Content{})
 	case index < 0:
 		r.refuse(gateway.CauseBadMedia)
 	default:

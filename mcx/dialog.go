@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,6 +23,8 @@ const (
 	longestSession = 24 * time.Hour
 	// ringingInT1 is how long an INVITE waits for somebody who answers by hand.
 	ringingInT1 = 200
+	// stallInT1 covers an INVITE and its first two repeats.
+	stallInT1 = 5
 )
 
 // A dialog is an INVITE dialog with a peer, with its session timer (RFC 4028).
@@ -44,6 +45,11 @@ type dialog struct {
 	session *sipstack.Session
 	timer   *loop.Timer
 	retried bool
+	// confirmed is when an INVITE or an UPDATE last showed that the peer knows the dialog.
+	confirmed time.Time
+	probing   bool
+	// suspect marks one that is checked because the peer has forgotten others, and forgotten one that it has.
+	suspect, forgotten bool
 }
 
 type owner interface {
@@ -63,7 +69,7 @@ func (p *peer) newDialog(o owner, service mcbody.Service, name string, call uint
 	if focus {
 		contact += ";isfocus"
 	}
-	return dialog{Peer: p.Name(), Service: service, Contact: contact, Ours: mcsdp.Description{ID: uint64(rand.Uint32())}, peer: p, owner: o}
+	return dialog{Peer: p.Name(), Service: service, Contact: contact, Ours: mcsdp.Description{ID: uint64(p.loop.Random().Uint32())}, peer: p, owner: o}
 }
 
 // describe returns our description with these lines, in a new version if they differ.
@@ -163,7 +169,12 @@ func (d *dialog) accepting(req *sip.Request, content sipstack.Content) sipstack.
 }
 
 func (d *dialog) watch() {
-	if d.timer.Stop(); d.Refresher {
+	if d.confirmed.IsZero() {
+		d.peer.track(d)
+	}
+	d.confirmed, d.suspect = d.peer.loop.Now(), false
+	d.timer.Stop()
+	if d.Refresher {
 		d.timer = d.peer.loop.After(d.Interval/2, d.refresh)
 	} else {
 		d.timer = d.peer.loop.After(d.Interval-min(32*time.Second, d.Interval/3), d.expire)
@@ -177,6 +188,9 @@ func (d *dialog) expire() {
 }
 
 func (d *dialog) refresh() {
+	if d.session.Over() {
+		return
+	}
 	if !d.reinvite(sipstack.Content{}.WithBody(mcbody.Body{d.describe(d.Ours.Lines)}.Join()), func(res *sip.Response) {
 		if answer, ok := descriptionIn(res); ok && res.IsSuccess() {
 			d.owner.follow(answer)
@@ -187,13 +201,20 @@ func (d *dialog) refresh() {
 }
 
 // backOff keeps two ends from trying again at the same moment.
-func (d *dialog) backOff() time.Duration { return d.peer.config.T1 + rand.N(3*d.peer.config.T1) }
+func (d *dialog) backOff() time.Duration {
+	t1 := d.peer.config.T1
+	return t1 + time.Duration(d.peer.loop.Random().Int64N(int64(3*t1)))
+}
 
 // reinvite reports false while another INVITE is under way. done is not called if the peer has lost the dialog.
 func (d *dialog) reinvite(content sipstack.Content, done func(*sip.Response)) bool {
 	return d.session.Reinvite(d.offering(content, ";refresher=uac"), func(res *sip.Response) {
 		switch {
 		case res == nil || res.StatusCode == sip.StatusCallTransactionDoesNotExists || res.StatusCode == sip.StatusRequestTimeout:
+			if res != nil && res.StatusCode == sip.StatusCallTransactionDoesNotExists && !d.suspect {
+				d.peer.forgot()
+			}
+			d.forgotten = true
 			d.expire()
 			return
 		case res.IsSuccess():
@@ -234,6 +255,33 @@ func (d *dialog) routine(in *sipstack.Incoming) (request, bool) {
 		in.RespondOnce(sip.StatusMethodNotAllowed, sipstack.With("Allow", allowed))
 	}
 	return r, false
+}
+
+// offerless reports whether the request has no description at all, as RFC 3261 13.2.1 allows.
+func (r request) offerless() bool { return r.body.Find(mcsdp.ContentType) == nil }
+
+// asksForOffer reports whether a request is an INVITE whose 2xx must bring the offer.
+func asksForOffer(in *sipstack.Incoming) bool {
+	body, _, err := bodyOf(in.Request)
+	return in.IsInvite() && err == nil && body.Find(mcsdp.ContentType) == nil
+}
+
+// offerBothWays drops the directions that only answered the peer's hold, which a new offer
+// must not repeat (RFC 6337 5.3).
+func (d *dialog) offerBothWays() {
+	lines := slices.Clone(d.Ours.Lines)
+	for i := range lines {
+		lines[i] = lines[i].Undirected()
+	}
+	d.describe(lines)
+}
+
+// withSSRC announces an SSRC on the control line.
+func withSSRC(lines []mcsdp.Line, parameter string, ssrc uint32) []mcsdp.Line {
+	if _, i := (mcsdp.Description{Lines: lines}).Find(mcsdp.Application); i >= 0 {
+		lines[i] = lines[i].WithSSRC(parameter, ssrc)
+	}
+	return lines
 }
 
 // accept answers a re-INVITE or an UPDATE.

@@ -27,8 +27,11 @@ type echo struct {
 func (l *voiceLeg) absorb(r request) bool {
 	up, contact := l.leg.Phase == gateway.LegUp, r.Contact()
 	offer, _ := descriptionIn(r.Request)
+	if r.offerless() {
+		offer = l.Ours
+	}
 	switch {
-	case up && (r.info.Target == l.User || contact != nil && contact.Address.String() != l.session.Target):
+	case l.released != "", up && (r.info.Target == l.User || contact != nil && contact.Address.String() != l.session.Target):
 		return false
 	case r.info.Target == l.User:
 		r.refuse(gateway.CauseConflict)
@@ -42,14 +45,25 @@ func (l *voiceLeg) absorb(r request) bool {
 		if i := slices.IndexFunc(l.Echoes, func(other *echo) bool { return other.User == e.User }); i >= 0 {
 			l.Echoes[i].hangUp(gateway.CauseNormal, false)
 			l.Echoes[i].lost()
-			l.timer.Stop()
-			l.refresh() // the home may have forgotten our leg as well
+			l.verify(0) // the home may have forgotten our leg as well
 		}
 		e.session, l.Echoes = r.Session(e), append(l.Echoes, e)
 		e.session.Accept(e.accepting(r.Request, sipstack.Content{}).WithBody(mcbody.Body{e.answer(offer)}.Join()))
 		l.leg.Changed()
 	}
+	l.leg.Wake(l.peer.shownAs(r.info.Caller, l.leg.Call().Group))
+	l.declare(r) // The home's news of an emergency may come on any user's invitation.
 	return true
+}
+
+// awaitOtherByes follows the home's BYE on the leg that has the media. A home that ends its call
+// ends every dialog. If one stays, only this leg's user has been let go, and the leg is set up again.
+func (l *voiceLeg) awaitOtherByes(cause gateway.Cause) {
+	l.released = cause
+	l.timer = l.peer.loop.After(2*l.peer.config.T1, func() { // It covers one BYE that is lost.
+		l.close()
+		l.leg.Ended(gateway.CauseAbnormal)
+	})
 }
 
 func (e *echo) answer(offer mcsdp.Description) mcbody.Part {
@@ -66,14 +80,21 @@ func (e *echo) Request(in *sipstack.Incoming) {
 	case !unhandled:
 	case in.Method == sip.BYE:
 		e.lost()
+		if trunk := e.trunk; trunk.released != "" && len(trunk.Echoes) == 0 {
+			trunk.left(trunk.released, trunk.released)
+		}
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
 	default:
-		part := e.describe(e.Ours.Lines)
+		var body mcbody.Body
 		if offer, ok := descriptionIn(in.Request); ok {
-			part = e.answer(offer)
+			body = mcbody.Body{e.answer(offer)}
+		} else if in.IsInvite() {
+			body = mcbody.Body{e.describe(e.Ours.Lines)}
 		}
-		e.accept(r, sipstack.Content{}, part)
+		e.accept(r, sipstack.Content{}, body...)
+		r.heed(e.trunk.leg.Call().Group)
+		e.trunk.declare(r)
 	}
 }
 

@@ -2,6 +2,7 @@ package mcx
 
 import (
 	"slices"
+	"time"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/floor"
@@ -38,6 +39,7 @@ func (l *voiceLeg) ask(a floor.Action) {
 		Unanswered: func() { // it may have been granted all the same
 			l.peer.floorTimeouts.Inc()
 			l.peer.probeNow()
+			l.probe()
 			l.ask(floor.Action{Kind: floor.GiveUp, Claim: a.Claim})
 			l.leg.HomeDenied(a.Address, floor.HomeFailed)
 		},
@@ -50,7 +52,7 @@ func (l *voiceLeg) addressee(m mcpt.Message) uint32 {
 	if references := m.Track().References; len(references) > 0 {
 		return references[len(references)-1]
 	}
-	if named := gateway.CanonicalURI(m.Text(mcpt.UserID)); named != "" {
+	if named := l.peer.canonical(m.Text(mcpt.UserID)); named != "" {
 		return l.peer.partyAt(named).Address
 	}
 	state, own := &l.leg.Call().Floor, l.peer.partyAt(l.User).Address
@@ -69,6 +71,9 @@ func (l *voiceLeg) addressee(m mcpt.Message) uint32 {
 }
 
 func (l *voiceLeg) fromServer(m mcpt.Message) bool {
+	if (m.Type == mcpt.Taken || m.Type == mcpt.Idle) && l.notices.overtaken(m, l.peer.loop.Now()) {
+		return true
+	}
 	to := l.addressee(m)
 	cause, _ := m.Number(mcpt.RejectCause)
 	answered := func(talker uint32, release bool) bool { return talker == to && !release }
@@ -80,7 +85,7 @@ func (l *voiceLeg) fromServer(m mcpt.Message) bool {
 		}
 	case mcpt.Deny:
 		l.repeats.Stop(answered)
-		l.leg.HomeDenied(to, reasonFor(denials, cause, floor.Busy))
+		l.leg.HomeDenied(to, denialFor(cause))
 	case mcpt.QueuePositionInfo:
 		l.repeats.Stop(answered)
 		if place, _ := m.Octet(mcpt.QueueInfo); place == notQueued {
@@ -89,9 +94,9 @@ func (l *voiceLeg) fromServer(m mcpt.Message) bool {
 			l.leg.HomeQueued(to, max(int(place)%unknownPlace, 1))
 		}
 	case mcpt.Revoke:
-		l.leg.HomeRevoked(to, reasonFor(revocations, cause, floor.PreEmpted))
+		l.leg.HomeRevoked(to, revocationFor(cause))
 	case mcpt.Taken:
-		l.taken(gateway.CanonicalURI(m.Text(mcpt.Talker)))
+		l.taken(l.peer.standIn(m.Text(mcpt.Talker)))
 	case mcpt.Idle:
 		l.repeats.Stop(resend.Releases)
 		l.leg.HomeIdle()
@@ -114,14 +119,53 @@ func (l *voiceLeg) taken(uri string) {
 	if call.Emergency && who.URI == call.Caller.URI {
 		priority = floor.Emergency
 	}
+	l.leg.Wake(who)
 	l.leg.HomeTaken(who, priority)
 }
 
-func reasonFor(causes map[floor.Reason]uint16, cause uint16, otherwise floor.Reason) floor.Reason {
-	for reason, value := range causes {
-		if value == cause {
-			return reason
-		}
+// denialFor reads a cause of TS 24.380 8.2.6.2. Only a floor that somebody else has is worth queueing for.
+func denialFor(cause uint16) floor.Reason {
+	const unstated, taken, onlyParticipant, retryAfter, receiveOnly, queueFull = 0, 1, 3, 4, 5, 7
+	switch cause {
+	case unstated, taken, queueFull:
+		return floor.Busy
+	case retryAfter:
+		return floor.TooSoon
+	case receiveOnly, onlyParticipant:
+		return floor.NotAllowed
 	}
-	return otherwise
+	return floor.HomeFailed
+}
+
+// revocationFor reads one of 8.2.10.2.
+func revocationFor(cause uint16) floor.Reason {
+	const onlyClient, tooLong, noPermission, noResources = 1, 2, 3, 6
+	switch cause {
+	case tooLong:
+		return floor.TooLong
+	case onlyClient, noPermission, noResources:
+		return floor.NotAllowed
+	}
+	return floor.PreEmpted
+}
+
+// noticeOrder follows the sequence number that Taken and Idle share (TS 24.380 8.2.3.10).
+type noticeOrder struct {
+	latest uint16
+	at     time.Time
+}
+
+// overtaken reports whether a later notice has come already. A number that goes back
+// far, or long after the latest, is from a server that counts afresh.
+func (o *noticeOrder) overtaken(m mcpt.Message, now time.Time) bool {
+	const window, longestDelay = 16, time.Second
+	n, numbered := m.Number(mcpt.Sequence)
+	if !numbered {
+		return false
+	}
+	if behind := o.latest - n; behind > 0 && behind <= window && now.Sub(o.at) < longestDelay {
+		return true
+	}
+	o.latest, o.at = n, now
+	return false
 }

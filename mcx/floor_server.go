@@ -20,6 +20,7 @@ var (
 const (
 	notQueued    = 254
 	unknownPlace = 255
+	otherCause   = 255
 	// mostInADatagram keeps one datagram from costing more than its share of the rate.
 	mostInADatagram = 8
 )
@@ -67,7 +68,9 @@ func (l *voiceLeg) Unexpected(uint32) {
 	if call := l.leg.Call(); !l.AtHome {
 		l.leg.StrayVoice()
 	} else if call.Floor.Burst == nil {
-		l.leg.HomeTaken(gateway.Party{Number: call.Group.GDN}, floor.Ordinary)
+		unknown := gateway.Party{Number: call.Group.GDN}
+		l.leg.Wake(unknown)
+		l.leg.HomeTaken(unknown, floor.Ordinary)
 	}
 }
 
@@ -82,9 +85,9 @@ func (l *voiceLeg) Floor(a floor.Action) {
 		m = mcpt.Message{Type: mcpt.Granted}.WithNumber(mcpt.Duration, uint16(max(a.Time/time.Second, 1))).
 			WithSSRC(mcpt.AudioSSRC, ^l.leg.Stream().SSRC()).WithOctets(mcpt.Priority, uint8(a.Priority), 0)
 	case floor.Denied:
-		m = mcpt.Message{Type: mcpt.Deny}.WithNumber(mcpt.RejectCause, denials[a.Reason])
+		m = mcpt.Message{Type: mcpt.Deny}.WithNumber(mcpt.RejectCause, cmp.Or(denials[a.Reason], otherCause))
 	case floor.Revoked:
-		m = mcpt.Message{Type: mcpt.Revoke}.WithNumber(mcpt.RejectCause, revocations[a.Reason])
+		m = mcpt.Message{Type: mcpt.Revoke}.WithNumber(mcpt.RejectCause, cmp.Or(revocations[a.Reason], otherCause))
 	case floor.Queued:
 		place := uint8(min(a.Position, notQueued-1))
 		m = mcpt.Message{Type: mcpt.QueuePositionInfo}.WithOctets(mcpt.QueueInfo, cmp.Or(place, notQueued), uint8(a.Priority))
@@ -137,7 +140,7 @@ func (l *voiceLeg) speakerAt(uri string) gateway.Speaker {
 // speakerOf finds whose message it is. Only with Track Info, or for a bound
 // group, can that be another than the dialog's user.
 func (l *voiceLeg) speakerOf(m mcpt.Message) gateway.Speaker {
-	track, named := m.Track(), gateway.CanonicalURI(m.Text(mcpt.UserID))
+	track, named := m.Track(), l.peer.standIn(m.Text(mcpt.UserID))
 	if len(track.References) == 0 && !l.leg.Bound {
 		return l.speakerAt(l.User)
 	}

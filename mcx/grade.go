@@ -7,6 +7,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/mcbody"
+	"trunkgate/internal/sipstack"
 	"trunkgate/mcx/mcpt"
 )
 
@@ -98,9 +99,74 @@ func (l *voiceLeg) regrade(r request) bool {
 		a.tellAbsent(call, normal.since(before, mcbody.Info{Service: mcbody.Voice, Caller: a.uriOf(by)}))
 	}
 	if r.info.Emergency == mcbody.True || r.info.Peril == mcbody.True {
+		l.declarer = a.uriOf(by)
+		l.leg.Wake(by)
 		l.leg.Declare(by, r.info.Emergency == mcbody.True)
 	}
 	return true
+}
+
+// heed takes the alert and the position that a request within a group's call may carry.
+func (r request) heed(group gateway.Group) {
+	r.notePosition(group)
+	r.alertWithin(group)
+}
+
+// gradeMessage takes a MESSAGE about a group's emergency or peril, from one who need not be in its call.
+func (a *Adapter) gradeMessage(r request, group gateway.Group) {
+	home, trunk := a.peerNamed(group.Home), a.trunks[group.GDN]
+	running := trunk != nil && r.info.Service == mcbody.Voice
+	switch {
+	case home != nil && home != r.peer && !running: // Only the home knows the group's state.
+		r.relay(home, originalOf(r, feature(r.info.Service)).to("", group.MCID), nil)
+		return
+	case r.info.Emergency == mcbody.False && !a.endGrade(r, group, emergency):
+		r.keepGrade(emergency)
+		return
+	case r.info.Peril == mcbody.False && !a.endGrade(r, group, peril):
+		r.keepGrade(peril)
+		return
+	case home == r.peer && running:
+		trunk.declare(r)
+	}
+	r.Respond(sip.StatusOK, sipstack.Content{})
+}
+
+// endGrade ends the emergency or the peril of the group's call in the request's service, if it has one.
+// It reports false if the sender may not.
+func (a *Adapter) endGrade(r request, group gateway.Group, ended grade) bool {
+	by, _ := a.sender(r, group)
+	fromHome := group.Home == r.peer.Name()
+	if v := a.videos[group.GDN]; r.info.Service == mcbody.Video && v != nil && gradeOf(v.Traits) == ended {
+		return v.lower(by, normal)
+	}
+	call, err := a.gw.FindCall(group.GDN)
+	if r.info.Service != mcbody.Voice || err != nil || call.Kind != "" || gradeOf(call.Traits) != ended {
+		return true
+	}
+	if trunk := a.trunks[group.GDN]; trunk != nil && fromHome {
+		trunk.Grade = normal
+	}
+	if a.gw.EndEmergency(group.GDN, by, fromHome, ended == emergency) != gateway.Done {
+		return false
+	}
+	a.tellAbsent(&call, normal.since(ended, mcbody.Info{Service: mcbody.Voice, Caller: a.uriOf(by)}))
+	return true
+}
+
+// declare follows an emergency or a peril that the home tells of outside the leg's own dialog.
+func (l *voiceLeg) declare(r request) {
+	wanted := gradeOf(r.traits())
+	if wanted == normal {
+		return
+	}
+	if l.Grade != emergency {
+		l.Grade = wanted
+	}
+	by := l.peer.shownAs(r.info.Caller, l.leg.Call().Group)
+	l.declarer = l.peer.uriOf(by)
+	l.leg.Wake(by)
+	l.leg.Declare(by, wanted == emergency)
 }
 
 // tellAbsent gives the end of an emergency to the affiliated users who are not in the call.
@@ -118,24 +184,30 @@ func (a *Adapter) tellAbsent(call *gateway.Call, info mcbody.Info) {
 func (l *voiceLeg) Regraded() {
 	call := l.leg.Call()
 	wanted, before := gradeOf(call.Traits), l.Grade
-	if l.regrading.Stop(); wanted == before || l.session.Over() {
+	l.regrading.Stop()
+	caller := l.peer.uriOf(call.Caller)
+	ours := l.AtHome && wanted != normal && l.peer.ownerOf(caller) != l.peer
+	// The home gives each user in an emergency its priority, so it must hear of a second one.
+	if wanted == before && (!ours || caller == l.declarer) || l.session.Over() {
 		return
 	}
 	again := func() { l.regrading = l.peer.loop.After(l.backOff(), l.Regraded) }
 	info := wanted.since(before, l.info())
-	if l.AtHome && wanted != normal && l.peer.ownerOf(l.peer.uriOf(call.Caller)) != l.peer {
-		info.Caller = l.peer.uriOf(call.Caller)
+	if ours {
+		info.Caller = caller
 	}
 	content := withPriority(feature(mcbody.Voice).content(l.describe(l.Ours.Lines), info.Part()), call.Priority)
 	if !l.reinvite(content, func(res *sip.Response) {
-		if res.StatusCode == sip.StatusRequestPending {
+		busy := res.StatusCode == sip.StatusInternalServerError || res.StatusCode == sip.StatusServiceUnavailable
+		if res.StatusCode == sip.StatusRequestPending || busy && wanted == emergency {
 			again()
 			return
 		}
 		if answer, ok := descriptionIn(res); ok && res.IsSuccess() {
 			l.follow(answer)
 		}
-		if l.Grade = wanted; l.AtHome && !res.IsSuccess() && wanted == normal { // the home has the last word
+		l.Grade, l.declarer = wanted, caller
+		if l.AtHome && !res.IsSuccess() && wanted == normal { // the home has the last word
 			l.Grade = before
 			l.leg.Declare(call.Caller, before == emergency)
 		}

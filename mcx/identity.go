@@ -14,14 +14,6 @@ func splitURI(uri string) (user, domain string) {
 	return user, domain
 }
 
-// uriIn reads the first URI of a header's value.
-func uriIn(value string) string {
-	if _, bracketed, ok := strings.Cut(value, "<"); ok {
-		value, _, _ = strings.Cut(bracketed, ">")
-	}
-	return gateway.CanonicalURI(value)
-}
-
 func (a *Adapter) ownerOf(uri string) *peer {
 	_, domain := splitURI(uri)
 	return a.byDomain[domain]
@@ -52,7 +44,8 @@ func (a *Adapter) numberOf(uri string) string {
 		return number
 	}
 	if user, domain := splitURI(uri); domain == a.config.Domain {
-		return user
+		number, _, _ := strings.Cut(user, ";") // A telephone number may have parameters.
+		return strings.TrimPrefix(number, "+86")
 	}
 	return ""
 }

@@ -7,8 +7,6 @@
 package mcx
 
 import (
-	"bytes"
-	"cmp"
 	"crypto/tls"
 	"log/slog"
 	"net/netip"
@@ -68,15 +66,18 @@ type Adapter struct {
 	watchers     watchers
 	trunks       map[string]*voiceLeg  // to each group's home
 	videos       map[string]*videoCall // by group
+	chats        map[string]*chat      // by group
 	transits     map[uint32]*transit
 	seen         recent
 	awaited      map[mcdata.ID]*awaited
 	files        map[string]sharedFile
-	alerts       map[string]*loop.Timer
+	alerts       alerts
+	timedAlarms  map[string]*loop.Timer
 	locating     int
 
 	refused, badControl, floorTimeouts, sessionsExpired *counter.Counter
 	publishFailed, filesServed, filesRefused            *counter.Counter
+	alertsDropped, restarts                             *counter.Counter
 }
 
 // Start opens the listeners and begins the heartbeats. Close its Stack even if it fails.
@@ -88,11 +89,13 @@ func Start(config Config) (*Adapter, error) {
 		addresses: map[string]netip.AddrPort{}, byDomain: map[string]*peer{},
 		affiliations: newAffiliations(), publisher: newPublisher(), watchers: newWatchers(),
 		trunks: map[string]*voiceLeg{}, videos: map[string]*videoCall{}, transits: map[uint32]*transit{},
-		awaited: map[mcdata.ID]*awaited{}, files: map[string]sharedFile{}, alerts: map[string]*loop.Timer{},
+		awaited: map[mcdata.ID]*awaited{}, files: map[string]sharedFile{},
+		chats: map[string]*chat{}, alerts: newAlerts(), timedAlarms: map[string]*loop.Timer{},
 
 		refused: count("mcx_requests_refused"), badControl: count("mcx_dropped_bad_floor"), floorTimeouts: count("mcx_floor_timeouts"),
 		sessionsExpired: count("mcx_sessions_expired"), publishFailed: count("mcx_affiliations_failed"),
 		filesServed: count("mcx_files_served"), filesRefused: count("mcx_files_refused"),
+		alertsDropped: count("mcx_alerts_dropped"), restarts: count("mcx_peer_resyncs"),
 	}
 	for _, settings := range config.Peers {
 		p := newPeer(a, settings)
@@ -107,6 +110,11 @@ func Start(config Config) (*Adapter, error) {
 		Via:     a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request, Urgent: mayCallForHelp,
 		Supported: []string{"timer", "recipient-list-invite", "recipient-list-message"},
 	})
+	for _, p := range a.peers {
+		if err := p.takeChatGroups(); err != nil {
+			return a, err
+		}
+	}
 	if err := a.listen(); err != nil {
 		return a, err
 	}
@@ -123,43 +131,6 @@ func (a *Adapter) Addresses() map[string]netip.AddrPort { return a.addresses }
 // Stack returns the adapter's signalling, for shutting it down and counting it.
 func (a *Adapter) Stack() *sipstack.Stack { return a.stack }
 
-// A request is one from a peer, with its body read.
-type request struct {
-	*sipstack.Incoming
-	peer *peer
-	body mcbody.Body
-	info mcbody.Info // its URIs are canonical
-}
-
-// read fills in from the headers what the info body leaves out.
-func (p *peer) read(in *sipstack.Incoming) (r request, err error) {
-	r = request{Incoming: in, peer: p}
-	if r.body, r.info, err = bodyOf(in.Request); err != nil {
-		return r, err
-	}
-	i := &r.info
-	i.Service = cmp.Or(i.Service, serviceIn(sipstack.Header(in.Request, "P-Asserted-Service")))
-	i.Caller = cmp.Or(i.Caller, uriIn(sipstack.Header(in.Request, "P-Asserted-Identity")), gateway.CanonicalURI(in.From().Address.String()))
-	return r, nil
-}
-
-func bodyOf(m sip.Message) (mcbody.Body, mcbody.Info, error) {
-	body, err := mcbody.Split(sipstack.Header(m, "Content-Type"), m.Body())
-	if err != nil {
-		return nil, mcbody.Info{}, err
-	}
-	info, err := body.Info()
-	for _, uri := range []*string{&info.Target, &info.Caller, &info.Group, &info.OriginatedBy} {
-		*uri = gateway.CanonicalURI(*uri)
-	}
-	return body, info, err
-}
-
-// target is whom a request is for.
-func (r request) target() string {
-	return cmp.Or(gateway.CanonicalURI(r.body.Recipient()), r.info.Target, gateway.CanonicalURI(r.Recipient.String()))
-}
-
 // request handles what a peer sends outside a dialog.
 func (a *Adapter) request(in *sipstack.Incoming) {
 	p := a.peerOn(in.Flow)
@@ -167,10 +138,10 @@ func (a *Adapter) request(in *sipstack.Incoming) {
 		p.probeNow()
 	}
 	r, err := p.read(in)
-	switch urgent := r.info.Emergency == mcbody.True || r.info.Alert == mcbody.True; {
+	switch {
 	case in.Method == sip.OPTIONS:
 		in.RespondOnce(sip.StatusOK, sipstack.With("Allow", allowed).With("Supported", "timer"))
-	case !p.requests.Take(requestLimit, 1, a.loop.Now()) && !urgent:
+	case !p.requests.Take(requestLimit, 1, a.loop.Now()) && !r.urgent():
 		a.refused.Inc()
 		in.RespondOnce(sip.StatusServiceUnavailable, sipstack.With("Retry-After", peerRetry))
 	case err != nil:
@@ -189,15 +160,13 @@ func (a *Adapter) request(in *sipstack.Incoming) {
 	}
 }
 
-// mayCallForHelp errs toward yes, since it must not cost the parsing of a body.
-func mayCallForHelp(req *sip.Request) bool {
-	return bytes.Contains(req.Body(), []byte("emergency-ind")) || bytes.Contains(req.Body(), []byte("alert-ind"))
-}
-
 // invited sorts a new call.
 func (a *Adapter) invited(r request) {
 	group, isGroup := a.groupIn(r)
 	home := a.peerNamed(group.Home)
+	if isGroup {
+		r.heed(group)
+	}
 	switch {
 	case r.tooBrief():
 	case a.gw.Stopping():
@@ -210,7 +179,7 @@ func (a *Adapter) invited(r request) {
 		a.privateCall(r)
 	case (home == r.peer) != r.fromFocus():
 		a.disagree(r, group)
-	case r.info.Service == mcbody.Video && home != nil:
+	case r.info.Service == mcbody.Video && home != nil && !a.controlsVideoFor(r, group, home):
 		a.videoInTransit(r, group, home)
 	case r.info.Service == mcbody.Video:
 		a.videoInvited(r, group)
@@ -238,14 +207,13 @@ func (a *Adapter) disagree(r request, group gateway.Group) {
 func (a *Adapter) raiseForAWhile(alarm gateway.Alarm) {
 	const most, standing = 10_000, time.Hour
 	key := alarm.Kind + " " + alarm.Source
-	if a.alerts[key].Stop(); a.alerts[key] != nil || len(a.alerts) < most {
-		a.gw.Raise(alarm)
-		a.alerts[key] = a.loop.After(standing, func() { a.lower(alarm.Kind, alarm.Source) })
+	if a.timedAlarms[key] == nil && len(a.timedAlarms) >= most {
+		return
 	}
-}
-
-func (a *Adapter) lower(kind, source string) {
-	a.alerts[kind+" "+source].Stop()
-	delete(a.alerts, kind+" "+source)
-	a.gw.Clear(kind, source)
+	a.gw.Raise(alarm)
+	a.timedAlarms[key].Stop()
+	a.timedAlarms[key] = a.loop.After(standing, func() {
+		delete(a.timedAlarms, key)
+		a.gw.Clear(alarm.Kind, alarm.Source)
+	})
 }

@@ -68,7 +68,7 @@ func (a *Adapter) message(r request) {
 	raw := r.body.Find(mcdata.SignallingType)
 	signalling, err := mcdata.Decode(raw)
 	switch {
-	case raw == nil && r.info.Service != mcbody.Data:
+	case raw == nil && (r.info.Service != mcbody.Data || r.info.Alert != "" || len(r.body.LocationParts()) > 0):
 		a.notice(r)
 	case raw == nil, signalling.Type == mcdata.ShortData && r.body.Find(mcdata.PayloadType) == nil:
 		r.answer(bodiesMissing)
@@ -100,6 +100,9 @@ func (a *Adapter) data(r request, signalling mcdata.Message) {
 		r.refuse(cause)
 		return
 	}
+	if isGroup {
+		r.alertWithin(group)
+	}
 	o := originalOf(r, shortData)
 	if signalling.Type == mcdata.File {
 		if v := r.peer.share(&o, signalling); v.status != 0 {
@@ -107,13 +110,13 @@ func (a *Adapter) data(r request, signalling mcdata.Message) {
 			return
 		}
 	}
-	m := gateway.Message{From: from, Peer: r.peer.Name(), Original: o}
+	m := gateway.Message{From: from, Peer: r.peer.Name(), Original: o, Urgent: r.info.Emergency == mcbody.True}
 	a.render(&m, signalling, r.body)
 	receipt := func(by gateway.Party, cause gateway.Cause) { r.report(signalling, by, group, cause) }
 	switch user, next := a.elsewhere(r.target()); {
 	case isGroup:
 		m.Receipt = receipt
-		a.toGroup(r, m, group, key, rememberTime)
+		a.toGroup(r, m, group, key)
 	case next != nil:
 		m.To = a.partyAt(user)
 		sent := a.loop.Now()
@@ -125,7 +128,8 @@ func (a *Adapter) data(r request, signalling mcdata.Message) {
 
 // sender checks a message's. A group's home answers for any user but ours.
 func (a *Adapter) sender(r request, group gateway.Group) (gateway.Party, gateway.Cause) {
-	if _, domain := splitURI(r.info.Caller); group.Home == r.peer.Name() && domain != a.config.Domain {
+	_, domain := splitURI(r.info.Caller)
+	if group.Home == r.peer.Name() && domain != a.config.Domain {
 		return a.shownAs(r.info.Caller, group), gateway.Done
 	}
 	guest, cause := r.peer.guest(r.info.Caller)
@@ -139,13 +143,13 @@ func (a *Adapter) sender(r request, group gateway.Group) (gateway.Party, gateway
 	return guest.Party, cause
 }
 
-func (a *Adapter) toGroup(r request, m gateway.Message, group gateway.Group, key string, remember time.Duration) {
+func (a *Adapter) toGroup(r request, m gateway.Message, group gateway.Group, key string) {
 	var from gateway.GroupHome
 	if group.Home == r.peer.Name() {
 		from = r.peer
 	}
 	m.To, m.ToGroup, _ = a.gw.Directory.Recipient(group.GDN)
-	a.seen.add(key, a.loop.Now().Add(remember))
+	a.seen.add(key, a.loop.Now().Add(rememberTime))
 	r.Hold()
 	a.gw.Send(m, from, func(d gateway.Delivery) {
 		if d.Cause != gateway.Done {
@@ -161,6 +165,10 @@ func (a *Adapter) toUser(r request, m gateway.Message, receipt func(gateway.Part
 	switch {
 	case !known && (r.info.Group != "" || r.info.Kind == "group-sds" || r.info.Kind == "group-fd"):
 		r.refuse(gateway.CauseUnknownGroup)
+	case !known && r.namesNobody() && m.Original.(original).feature == fileData:
+		r.answer(noFileTarget)
+	case !known && r.namesNobody():
+		r.answer(noShortDataTarget)
 	case !known:
 		r.refuse(gateway.CauseUnknownCalled)
 	case m.From.Number == "":
@@ -232,6 +240,10 @@ func (p *peer) Deliver(m gateway.Message, done func(gateway.Cause)) {
 }
 
 func (p *peer) deliver(m gateway.Message, user, group string, done func(gateway.Cause)) {
+	if al, isAlert := m.Original.(*alert); isAlert {
+		al.tell(audience{p, user, group}, done)
+		return
+	}
 	o, passing := m.Original.(original)
 	if m.Sealed != nil {
 		p.loop.After(0, func() { done(gateway.CauseUnsupported) })

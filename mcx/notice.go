@@ -1,13 +1,11 @@
 package mcx
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
-	"trunkgate/internal/floor"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcdata"
 	"trunkgate/internal/position"
@@ -15,72 +13,62 @@ import (
 )
 
 const (
-	alertKind = "emergency_alert"
-	// alertCopies is how long a home's copies of one alert take to come.
-	alertCopies = 2 * time.Second
-
 	locateTime  = 5 * time.Second
 	locatePause = 100 * time.Millisecond
 	maxLocating = 10_000
 )
 
-// notice takes a MESSAGE of MCPTT or MCVideo: an alert, a position, or something for another peer.
+// notice takes a MESSAGE that is no short data: an alert, the end of an emergency, a position,
+// or something for another peer.
 func (a *Adapter) notice(r request) {
 	group, isGroup := a.groupIn(r)
 	location, err := r.body.Location()
-	from, cause := a.sender(r, group)
+	_, cause := a.sender(r, group)
 	user, next := a.elsewhere(r.target())
-	if guest := (gateway.Guest{Party: from, Peer: r.peer.Name()}); cause == gateway.Done && location.Point != nil && a.ownerOf(from.URI) == r.peer {
-		latitude, longitude := location.Point.Degrees()
-		now := a.loop.Now()
-		fix := position.Fix{Valid: true, Latitude: latitude, Longitude: longitude, Clock: [6]int{now.Year(), int(now.Month()), now.Day(), now.Hour(), now.Minute(), now.Second()}}
-		a.gw.ReportGuest(guest, gateway.Position{Fix: fix, Received: now})
-	}
-	switch {
+	r.notePosition(group)
+	switch receipt := r.info.AlertReceived != ""; {
+	case isGroup && r.info.Alert != "" && !receipt && !r.onlyAnnounces(group):
+		a.alertMessage(r, group)
 	case cause != gateway.Done && !location.Request:
 		r.refuse(cause)
-	case isGroup && r.info.Alert != "" && r.info.AlertReceived == "" && r.info.Emergency != mcbody.False, isGroup && r.info.Alert == mcbody.True:
-		a.alert(r, from, group, location.Point)
+	case isGroup && !receipt && (r.info.Emergency != "" || r.info.Peril != ""):
+		a.gradeMessage(r, group)
 	case location.Request && !r.peer.settings.MayLocate:
 		r.refuse(gateway.CauseNotPermitted)
 	case next != nil && (next != r.peer || !isGroup && err != nil):
 		r.relay(next, originalOf(r, feature(r.info.Service)).to(user, r.info.Group), nil)
 	case location.Request:
 		a.locate(r, location.ID)
-	case err == nil, isGroup, r.info.AlertReceived != "":
+	case r.info.Alert != "" && !receipt: // A 200 would say that somebody has been alerted.
+		r.refuse(gateway.CauseUnknownGroup)
+	case err == nil, isGroup, receipt:
 		r.Respond(sip.StatusOK, sipstack.Content{})
 	default:
 		r.refuse(gateway.CauseUnsupported)
 	}
 }
 
-// alert is an emergency alert or its end (TS 24.379 12.1). Terminals and radios get it as text.
-func (a *Adapter) alert(r request, from gateway.Party, group gateway.Group, at *mcbody.Point) {
-	raised, who := r.info.Alert == mcbody.True, cmp.Or(r.info.OriginatedBy, r.info.Caller)
-	key := "alert " + group.GDN + " " + who + " " + string(r.info.Alert)
-	if user, _ := a.gw.Directory.User(from.Number); who != r.info.Caller && group.Home != r.peer.Name() && (raised || user.Priority < floor.PreEmptive) {
-		r.refuse(gateway.CauseNotPermitted)
+// onlyAnnounces reports whether a home is telling of an emergency call that has no alert with it.
+func (r request) onlyAnnounces(group gateway.Group) bool {
+	return group.Home == r.peer.Name() && r.info.Emergency == mcbody.True && r.info.Alert == mcbody.False
+}
+
+// notePosition keeps the position that a request gives for one of the peer's own users.
+func (r request) notePosition(group gateway.Group) {
+	a := r.peer.Adapter
+	location, _ := r.body.Location()
+	if location.Point == nil || a.ownerOf(r.info.Caller) != r.peer {
 		return
 	}
-	if r.Respond(sip.StatusOK, sipstack.Content{}); a.seen.has(key, a.loop.Now()) {
+	from, cause := a.sender(r, group)
+	if cause != gateway.Done {
 		return
 	}
-	party := a.partyAt(who)
-	name := cmp.Or(party.Name, party.Number)
-	m := gateway.Message{From: from, Peer: r.peer.Name(), Original: originalOf(r, feature(r.info.Service)), Urgent: true, Text: "告警解除 Alert cancelled: " + name}
-	if raised {
-		if m.Text = "紧急告警 EMERGENCY ALERT: " + name; at != nil {
-			m.Text += " " + spell(*at)
-		}
-		a.raiseForAWhile(gateway.Alarm{Kind: alertKind, Source: who, Severity: "critical", Text: "emergency alert from " + who + " in group " + group.GDN})
-	} else {
-		a.lower(alertKind, who)
-	}
-	a.toGroup(r, m, group, key, alertCopies)
-	if group.Home != r.peer.Name() && a.peerNamed(group.Home) == nil { // confirming is for the controlling function
-		info := mcbody.Info{Service: r.info.Service, Target: r.info.Caller, Group: r.info.Target, Alert: r.info.Alert, AlertReceived: mcbody.True}
-		r.peer.send(sip.MESSAGE, info.Service, feature(info.Service).content(info.Part()), nil)
-	}
+	now := a.loop.Now()
+	clock := [6]int{now.Year(), int(now.Month()), now.Day(), now.Hour(), now.Minute(), now.Second()}
+	fix := position.Fix{Valid: true, Clock: clock}
+	fix.Latitude, fix.Longitude = location.Point.Degrees()
+	a.gw.ReportGuest(gateway.Guest{Party: from, Peer: r.peer.Name()}, gateway.Position{Fix: fix, Received: now})
 }
 
 // locate asks a terminal for its position on a peer's behalf (the low-altitude standard's 8.8.3).

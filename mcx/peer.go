@@ -38,7 +38,8 @@ type peer struct {
 	requests   rate.Bucket
 	probeTimer *loop.Timer     // nil while a heartbeat is out
 	minSession time.Duration   // what it has asked for with 422
-	chatGroups map[string]bool // those that it has said are not prearranged
+	chatGroups map[string]bool // by MC ID: configured, or learned from its answers
+	memory
 }
 
 func newPeer(a *Adapter, settings PeerSettings) *peer {
@@ -65,14 +66,33 @@ func (p *peer) probe() {
 	out.Timeout = period * (heartbeatMisses - 1) / heartbeatMisses
 	p.stack.Send(out, func(res *sip.Response) {
 		next := began.Add(out.Timeout)
-		if p.misses++; res != nil {
-			p.misses, next = 0, began.Add(period)
-			p.setLink(linkUp)
-		} else if p.stack.Unlink(p.flow); p.misses >= heartbeatMisses {
-			p.setLink(linkDown)
+		if res != nil {
+			next = began.Add(period)
+			p.heartbeatAnswered()
+		} else {
+			p.heartbeatMissed()
 		}
 		p.probeTimer = p.loop.At(next, p.probe)
 	})
+}
+
+func (p *peer) heartbeatAnswered() {
+	brieflyAway := p.misses > 0 && p.link == linkUp
+	p.misses = 0
+	p.setLink(linkUp)
+	if brieflyAway { // That is time enough for a restart.
+		p.remind()
+	}
+	p.checkMemory()
+}
+
+func (p *peer) heartbeatMissed() {
+	p.misses++
+	p.lastMiss = p.loop.Now()
+	p.stack.Unlink(p.flow)
+	if p.misses >= heartbeatMisses {
+		p.setLink(linkDown)
+	}
 }
 
 func (p *peer) probeNow() {
@@ -89,16 +109,16 @@ func (p *peer) setLink(state linkState) {
 	p.link = state
 	p.config.Log.Info("peer link", "peer", p.Name(), "state", state)
 	if wasDown || state == linkDown {
-		p.republish(p)
+		p.refreshFailures = 0
+		p.remind()
 		p.gw.PeerChanged(p)
 	}
-	for _, v := range p.videos {
+	for _, v := range inOrder(p.videos) {
 		v.review()
 	}
 	if state == linkDown {
-		p.dropWatchers(p)
-		for _, t := range p.transits {
-			if t.Sides[0].peer == p || t.Sides[1].peer == p {
+		for _, t := range inOrder(p.transits) {
+			if t.Sides[0].peer == p || t.Sides[1].peer == p && !t.goOnWithoutHome() {
 				t.end(byPeer(gateway.CauseNetwork))
 			}
 		}

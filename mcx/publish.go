@@ -1,7 +1,10 @@
 package mcx
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"maps"
+	"slices"
 	"strconv"
 	"time"
 
@@ -20,8 +23,10 @@ const (
 	publishingAtMost = 32
 	publishRetry     = 5 * time.Second
 	refusedRetry     = time.Minute
-	// republishEvery mends what a peer has forgotten without our noticing.
-	republishEvery = 15 * time.Minute
+	// Telling everything again mends what a peer has forgotten without our noticing.
+	// The more there is to tell, the more rarely it is told.
+	soonestRepublish, latestRepublish = 30 * time.Second, 15 * time.Minute
+	republishEach                     = 50 * time.Millisecond
 )
 
 // A publication is one of our users' affiliations at a group's home.
@@ -37,6 +42,7 @@ type publisher struct {
 	told   map[string]map[publication]bool // by group; false if it must be told again
 	dirty  map[string]bool
 	flying map[publication]bool
+	last   string // the group that was reviewed last
 	timer  *loop.Timer
 }
 
@@ -52,16 +58,18 @@ func (a *Adapter) GroupChanged(gdn string) {
 }
 
 func (a *Adapter) reviewGroups() {
-	x, left := &a.publisher, reviewsAtOnce
+	x := &a.publisher
 	if len(x.dirty) == 0 {
 		x.timer = nil
 		return
 	}
 	x.timer = a.loop.After(reviewPause, a.reviewGroups)
-	for gdn := range x.dirty {
-		if left--; left < 0 {
-			return
-		}
+	// The groups take turns from the last one reviewed, so that a busy few cannot starve the rest.
+	dirty := slices.Sorted(maps.Keys(x.dirty))
+	next, _ := slices.BinarySearch(dirty, x.last+"\x00")
+	batch := slices.Concat(dirty[next:], dirty[:next])[:min(len(dirty), reviewsAtOnce)]
+	for _, gdn := range batch {
+		x.last = gdn
 		delete(x.dirty, gdn)
 		group, exists := a.gw.Directory.Group(gdn)
 		if !exists {
@@ -70,8 +78,12 @@ func (a *Adapter) reviewGroups() {
 		if v := a.videos[gdn]; v != nil {
 			v.review()
 		}
-		a.publish(gdn, a.present(group))
+		present := a.present(group)
+		a.publish(gdn, a.withTrunkUser(group, present))
+		a.reviewChat(gdn, group, present)
+		a.reviewAlerts(gdn)
 	}
+	a.reviewVideoTransits(batch)
 }
 
 // present lists who is here for a peer's group: registered members, other peers'
@@ -100,12 +112,29 @@ func (a *Adapter) present(group gateway.Group) map[publication]bool {
 	if a.gw.HasRadios(group) {
 		add(a.ours(group.GDN), mcbody.Voice, mcbody.Data)
 	}
-	if trunk := a.trunks[group.GDN]; trunk != nil { // or the home would end the dialog that carries everybody
-		if own := (publication{home, group.MCID, trunk.User, mcbody.Voice}); a.publisher.told[group.GDN][own] {
-			wanted[own] = true
-		}
-	}
 	return wanted
+}
+
+// withTrunkUser keeps that user affiliated, or the home would end the dialog that carries everybody.
+func (a *Adapter) withTrunkUser(group gateway.Group, present map[publication]bool) map[publication]bool {
+	trunk := a.trunks[group.GDN]
+	if trunk == nil || present == nil {
+		return present
+	}
+	own := publication{trunk.peer, group.MCID, trunk.User, mcbody.Voice}
+	if _, told := a.publisher.told[group.GDN][own]; !told || present[own] {
+		return present
+	}
+	wanted := maps.Clone(present)
+	wanted[own] = true
+	return wanted
+}
+
+func comparePublications(x, y publication) int {
+	return cmp.Or(
+		cmp.Compare(x.user, y.user), cmp.Compare(y.service, x.service), // Voice comes before data.
+		cmp.Compare(x.group, y.group), cmp.Compare(x.peer.Name(), y.peer.Name()),
+	)
 }
 
 func (a *Adapter) publish(gdn string, wanted map[publication]bool) {
@@ -119,15 +148,21 @@ func (a *Adapter) publish(gdn string, wanted map[publication]bool) {
 			a.tell(gdn, pub, affiliated)
 		}
 	}
+	var gone, come []publication
 	for pub := range x.told[gdn] {
 		if !wanted[pub] {
-			tell(pub, false)
+			gone = append(gone, pub)
 		}
 	}
 	for pub := range wanted {
 		if !x.told[gdn][pub] {
-			tell(pub, true)
+			come = append(come, pub)
 		}
+	}
+	slices.SortFunc(gone, comparePublications)
+	slices.SortFunc(come, comparePublications)
+	for _, pub := range slices.Concat(gone, come) {
+		tell(pub, wanted[pub])
 	}
 }
 
@@ -147,7 +182,11 @@ func (a *Adapter) tell(gdn string, pub publication, affiliated bool) {
 	pub.peer.send(sip.PUBLISH, pub.service, content.With("Event", "presence").With("Expires", strconv.Itoa(expires)), func(res *sip.Response) {
 		delete(x.flying, pub)
 		if outcomeOf(res) == gateway.Done {
+			pub.peer.noteAccepted(pub, affiliated, res)
 			return
+		}
+		if pub.peer.sample == pub {
+			pub.peer.sampleTag = ""
 		}
 		a.publishFailed.Inc()
 		a.config.Log.Warn("affiliation failed", "peer", pub.peer.Name(), "group", pub.group, "user", pub.user, "service", pub.service, "cause", outcomeOf(res))
@@ -182,9 +221,14 @@ func (a *Adapter) republish(p *peer) {
 	}
 }
 
-func (a *Adapter) keepPublishing() {
-	for _, p := range a.peers {
-		a.republish(p)
+func (p *peer) keepPublishing() {
+	count := 0
+	for _, group := range p.gw.Directory.Groups() {
+		if group.Home == p.Name() {
+			count += len(p.publisher.told[group.GDN])
+			p.forgetPublished(group.GDN)
+		}
 	}
-	a.loop.After(republishEvery, a.keepPublishing)
+	pause := min(max(time.Duration(count)*republishEach, soonestRepublish), latestRepublish)
+	p.loop.After(pause, p.keepPublishing)
 }

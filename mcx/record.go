@@ -48,6 +48,7 @@ func (d *dialog) recorded(who gateway.Party, answered bool, began time.Time, end
 		Party: who.Recorded(), Via: d.Peer, Answered: answered, Left: d.peer.loop.Now().Sub(began).Milliseconds(),
 		Cause: string(ending.Cause), Side: string(ending.Side),
 	}
+	leg.Quality = gateway.QualityOf(streams...)
 	for _, s := range streams {
 		received, sent := s.Packets()
 		leg.Received, leg.Sent = leg.Received+received, leg.Sent+sent

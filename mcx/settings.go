@@ -48,6 +48,8 @@ type PeerSettings struct {
 	Fallback           string `yaml:"fallback"`
 	RequireAffiliation bool   `yaml:"require_affiliation"`
 	MayLocate          bool   `yaml:"may_locate"`
+	// ChatGroups are the MC IDs of its groups whose calls nobody is invited to.
+	ChatGroups []string `yaml:"chat_groups"`
 
 	Codecs         []media.Codec `yaml:"codecs"`
 	MediaSources   []netip.Addr  `yaml:"media_sources"`

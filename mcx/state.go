@@ -2,6 +2,7 @@ package mcx
 
 import (
 	"encoding/json"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,7 +16,8 @@ import (
 // What the core does not know of is replicated through Gateway.Keep. The JSON
 // of these types is covered by the store's format version.
 type kept interface {
-	*voiceLeg | *commandLink | *videoCall | *videoLeg | *transit | *affiliation | *subscription | sharedFile | mcpt.Track
+	*voiceLeg | *commandLink | *videoCall | *videoLeg | *transit | *affiliation | *subscription | *alert |
+		sharedFile | bool | mcpt.Track
 }
 
 func encode[T kept](value T) json.RawMessage {
@@ -25,9 +27,10 @@ func encode[T kept](value T) json.RawMessage {
 
 // restore gives each kept record of a kind to use, and deletes those that it cannot use.
 func restore[T kept](a *Adapter, prefix string, use func(name string, value T) bool) {
-	for key, data := range a.gw.Kept(prefix) {
+	records := a.gw.Kept(prefix)
+	for _, key := range slices.Sorted(maps.Keys(records)) {
 		var value T
-		if json.Unmarshal(data, &value) != nil || !use(strings.TrimPrefix(key, prefix), value) {
+		if json.Unmarshal(records[key], &value) != nil || !use(strings.TrimPrefix(key, prefix), value) {
 			a.gw.Keep(key, nil)
 		}
 	}
@@ -91,7 +94,7 @@ func (a *Adapter) RestoreCalls() {
 		l.call.legs[l.ID], l.call.LastLeg = l, max(l.call.LastLeg, l.ID)
 		return true
 	})
-	for _, v := range a.videos {
+	for _, v := range inOrder(a.videos) {
 		v.resume()
 	}
 }
@@ -145,9 +148,9 @@ func (v *videoCall) resume() {
 		v.Control.Senders[i].Since = now // its packets were not replicated
 	}
 	var actions []transmit.Action
-	for id, l := range v.legs {
+	for _, l := range inOrder(v.legs) {
 		l.wantBearer()
-		actions = append(actions, v.Control.Join(id)...)
+		actions = append(actions, v.Control.Join(l.ID)...)
 	}
 	if v.tick(); len(v.legs) == 0 {
 		v.end(byGateway(gateway.CauseNetwork))
@@ -155,12 +158,14 @@ func (v *videoCall) resume() {
 	v.act(actions)
 }
 
-// RestoreRest goes on with affiliations, subscriptions and files. Call it once voice flows.
+// RestoreRest goes on with affiliations, subscriptions, files and alerts. Call it once voice flows.
 func (a *Adapter) RestoreRest() {
 	restore(a, affiliationsKeptAs, func(_ string, af *affiliation) bool {
 		_, exists := a.gw.Directory.Group(af.GDN)
 		if exists = exists && a.Owner(af.User) == af.Peer; exists {
+			af.upgrade(a.loop.Now())
 			a.affiliations.put(af)
+			a.watchExpiry(af)
 		}
 		return exists
 	})
@@ -178,19 +183,23 @@ func (a *Adapter) RestoreRest() {
 		a.offerFile(token, file)
 		return true
 	})
-	for _, v := range a.videos {
+	for _, v := range inOrder(a.videos) {
 		v.review()
 	}
-	a.keepPublishing()
+	a.restoreAlerts()
+	a.restoreChatGroups()
+	for _, p := range a.peers {
+		p.keepPublishing()
+	}
 }
 
 // Calls is part of gateway.Partners.
 func (a *Adapter) Calls() []gateway.Call {
 	calls := make([]gateway.Call, 0, len(a.transits)+len(a.videos))
-	for _, v := range a.videos {
+	for _, v := range inOrder(a.videos) {
 		calls = append(calls, v.shown())
 	}
-	for _, t := range a.transits {
+	for _, t := range inOrder(a.transits) {
 		calls = append(calls, t.shown())
 	}
 	return calls
@@ -202,7 +211,7 @@ func (a *Adapter) Release(call uint32, ending gateway.Ending) {
 		t.end(ending)
 		return
 	}
-	for _, v := range a.videos {
+	for _, v := range inOrder(a.videos) {
 		if v.ID == call {
 			v.end(ending)
 		}

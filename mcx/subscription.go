@@ -3,7 +3,6 @@ package mcx
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -85,9 +84,8 @@ func (a *Adapter) subscribed(r request) {
 	case s.Event == conferenceEvent && a.roster(group.GDN, s.Service) == nil:
 		r.answer(noSuchCall)
 		return
-	case s.Event == presenceEvent:
-		_, named, _ := bodyOf(r.Request)
-		s.User = named.Caller
+	case s.Event == presenceEvent && r.named:
+		s.User = r.peer.standIn(r.spelled)
 	}
 	s.session = r.Subscription(s)
 	s.enter()
@@ -152,11 +150,9 @@ func (s *subscription) notify(always bool) {
 		state = "terminated;reason=timeout"
 	}
 	content := sipstack.With("Event", s.Event).With("Subscription-State", state).With("Contact", s.contact()).WithBody(body.Join())
-	s.session.Send(sip.NOTIFY, content, func(res *sip.Response) {
-		if res == nil || res.StatusCode == sip.StatusCallTransactionDoesNotExists {
-			s.end()
-		}
-	})
+	if s.peer.Reachable() {
+		s.session.Send(sip.NOTIFY, content, s.notified)
+	}
 	if s.Dialog = s.session.Dialog; strings.HasPrefix(state, "terminated") {
 		s.end()
 	} else {
@@ -164,23 +160,39 @@ func (s *subscription) notify(always bool) {
 	}
 }
 
-// presence shows a peer its own users only.
+// notified keeps a subscription through an outage of the link, since its peer would not know that it had ended.
+func (s *subscription) notified(res *sip.Response) {
+	switch {
+	case res == nil && s.peer.inDoubtSince(s.peer.loop.Now().Add(-lifetimeInT1*s.peer.config.T1)):
+	case res == nil:
+		s.end()
+	case res.StatusCode == sip.StatusCallTransactionDoesNotExists:
+		s.end()
+		s.peer.forgot()
+	}
+}
+
+// presence lists each client with its expiry (TS 24.379 9.3.1.2). It shows a peer its own users only.
 func (s *subscription) presence() mcbody.Presence {
 	x, doc := s.peer.affiliations, mcbody.Presence{Entity: s.Entity, Publication: s.publication}
-	for _, user := range slices.Sorted(maps.Keys(x.byGroup[s.Subject])) {
-		if af := x.byGroup[s.Subject][user]; af.Peer == s.Peer && cmp.Or(s.User, user) == user && slices.Contains(af.Services, s.Service) {
-			doc.Tuples = append(doc.Tuples, mcbody.Tuple{ID: user, Affiliations: []mcbody.Affiliation{{Client: af.Client}}})
+	expiry := func(c client) string { return c.Expires.UTC().Format(time.RFC3339) }
+	for _, af := range inOrder(x.byGroup[s.Subject]) {
+		tuple := mcbody.Tuple{ID: af.User}
+		for _, c := range af.clientsOf(s.Service) {
+			tuple.Affiliations = append(tuple.Affiliations, mcbody.Affiliation{Client: c.ID, Expires: expiry(c)})
+		}
+		if af.Peer == s.Peer && cmp.Or(s.User, af.User) == af.User && len(tuple.Affiliations) > 0 {
+			doc.Tuples = append(doc.Tuples, tuple)
 		}
 	}
-	var groups mcbody.Tuple
-	for _, gdn := range slices.Sorted(maps.Keys(x.byUser[s.Subject])) {
-		if af := x.byUser[s.Subject][gdn]; slices.Contains(af.Services, s.Service) {
-			groups.ID, groups.Affiliations = af.Client, append(groups.Affiliations, mcbody.Affiliation{Group: af.Group, Status: "affiliated"})
+	byClient := map[string]mcbody.Tuple{}
+	for _, af := range inOrder(x.byUser[s.Subject]) {
+		for _, c := range af.clientsOf(s.Service) {
+			group := mcbody.Affiliation{Group: af.Group, Status: "affiliated", Expires: expiry(c)}
+			byClient[c.ID] = mcbody.Tuple{ID: c.ID, Affiliations: append(byClient[c.ID].Affiliations, group)}
 		}
 	}
-	if len(groups.Affiliations) > 0 {
-		doc.Tuples = append(doc.Tuples, groups)
-	}
+	doc.Tuples = append(doc.Tuples, inOrder(byClient)...)
 	return doc
 }
 
@@ -220,7 +232,7 @@ func (a *Adapter) roster(gdn string, service mcbody.Service) []string {
 
 // CallChanged is part of gateway.Partners.
 func (a *Adapter) CallChanged(gdn string) {
-	for _, s := range a.watchers.bySubject[gdn] {
+	for _, s := range inOrder(a.watchers.bySubject[gdn]) {
 		if s.Event == conferenceEvent {
 			s.soon()
 		}
@@ -229,7 +241,7 @@ func (a *Adapter) CallChanged(gdn string) {
 
 func (a *Adapter) presenceChanged(af *affiliation, publication string) {
 	for _, subject := range []string{af.GDN, af.User} {
-		for _, s := range a.watchers.bySubject[subject] {
+		for _, s := range inOrder(a.watchers.bySubject[subject]) {
 			if s.Event == presenceEvent && s.Peer == af.Peer && cmp.Or(s.User, af.User) == af.User {
 				s.publication = publication
 				s.soon()
@@ -238,11 +250,13 @@ func (a *Adapter) presenceChanged(af *affiliation, publication string) {
 	}
 }
 
-func (a *Adapter) dropWatchers(p *peer) {
-	for _, list := range a.watchers.bySubject {
-		for _, s := range list {
+// notifyAll brings a peer's subscriptions up to date. It answers 481 for those that it has forgotten, which ends them.
+func (p *peer) notifyAll() {
+	for _, list := range inOrder(p.watchers.bySubject) {
+		for _, s := range inOrder(list) {
 			if s.peer == p {
-				s.end()
+				s.due.Stop()
+				s.due = p.loop.After(p.nextTurn(), func() { s.notify(true) })
 			}
 		}
 	}

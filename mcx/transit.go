@@ -2,14 +2,13 @@ package mcx
 
 import (
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"trunkgate/gateway"
 	"trunkgate/internal/floor"
-	"trunkgate/internal/mcbody"
+	"trunkgate/internal/loop"
 	"trunkgate/internal/mcsdp"
 	"trunkgate/internal/media"
 	"trunkgate/internal/record"
@@ -36,6 +35,8 @@ type transit struct {
 	Lane      int       `json:"lane"`
 	Up        bool      `json:"up"`
 	Sides     [2]*side  `json:"sides"` // the caller's first
+	// WasEmergency marks an emergency that has been cancelled, for the record.
+	WasEmergency bool `json:"was_emergency,omitempty"`
 
 	adapter      *Adapter
 	voice, video *media.Bridge
@@ -43,6 +44,10 @@ type transit struct {
 	invitation   *sip.Request
 	content      sipstack.Content // of our own INVITE
 	waiting      *request         // a re-INVITE that the other side has not answered
+	// withoutHome, if set, serves the caller of an emergency whose home has failed it. stall runs until the callee reacts.
+	withoutHome func()
+	stall       *loop.Timer
+	handedOver  bool
 }
 
 type side struct {
@@ -52,6 +57,8 @@ type side struct {
 
 	transit *transit
 	streams []*media.Stream // by line; nil for one that is refused
+	// answersLate says that this side's ACK will bring the answer that the other side waits for.
+	answersLate bool
 }
 
 func (s *side) other() *side {
@@ -61,64 +68,8 @@ func (s *side) other() *side {
 	return s.transit.Sides[0]
 }
 
-func (t *transit) bridgeFor(line mcsdp.Line) *media.Bridge {
-	if line.Kind == mcsdp.Video {
-		return t.video
-	}
-	return t.voice
-}
-
-func (s *side) streamConfig() media.StreamConfig {
-	config := s.peer.streamConfig(nil)
-	config.Relay, config.Changed = media.Untouched, s.transit.keep
-	return config
-}
-
-// carry follows this side's description, and returns it as the other side must see it.
-func (s *side) carry(d mcsdp.Description) (part mcbody.Part, err error) {
-	other, lines := s.other(), d.Refusal()
-	for i, line := range d.Lines {
-		carried := line.Open() && (line.Protocol == mcsdp.UDP || strings.HasPrefix(line.Protocol, "RTP/"))
-		for _, end := range s.transit.Sides {
-			if i == len(end.streams) {
-				end.streams = append(end.streams, nil)
-			}
-			if !carried {
-				end.streams[i].Close()
-				end.streams[i] = nil
-			} else if end.streams[i] == nil {
-				if end.streams[i], err = s.transit.bridgeFor(line).Open(end.streamConfig()); err != nil {
-					return part, err
-				}
-			}
-		}
-		if carried {
-			s.streams[i].Configure(media.Peer{Voice: line.Address, Control: line.Reports, Latch: s.peer.settings.AlwaysLatch})
-			s.streams[i].Forward(true, other.streams[i])
-			s.streams[i].Start()
-			lines[i] = line.At(other.streams[i].Port())
-		}
-	}
-	return other.describe(lines), nil
-}
-
-// carried returns a message's headers and body for the other side.
-func (s *side) carried(m sip.Message) (sipstack.Content, mcbody.Body, bool) {
-	body, info, err := bodyOf(m)
-	if info.Emergency != "" {
-		s.transit.Emergency = info.Emergency == mcbody.True
-	}
-	if d, ok := descriptionIn(m); ok {
-		var part mcbody.Part
-		part, err = s.carry(d)
-		body = body.With(part)
-	} else if body.Find(mcsdp.ContentType) != nil {
-		return sipstack.Content{}, nil, false
-	}
-	return copyHeaders(sipstack.Content{}, m, passedHeaders...).WithBody(body.Join()), body, err == nil
-}
-
 func (s *side) Ringing(res *sip.Response) {
+	s.transit.stall.Stop()
 	if content, _, ok := s.carried(res); ok {
 		s.other().session.Ring(res.StatusCode, content.With("Contact", s.other().Contact))
 	}
@@ -126,39 +77,44 @@ func (s *side) Ringing(res *sip.Response) {
 
 func (s *side) Answered(res *sip.Response) {
 	t, caller := s.transit, s.other()
+	t.stall.Stop()
 	content, body, ok := s.carried(res)
 	if s.answered(res); !ok || body.Find(mcsdp.ContentType) == nil {
 		t.end(byPeer(gateway.CauseBadMedia))
 		return
 	}
 	caller.session.Accept(caller.accepting(t.invitation, content))
-	t.Up, t.invitation, t.content = true, nil, sipstack.Content{}
+	t.Up, t.invitation, t.content, t.withoutHome = true, nil, sipstack.Content{}, nil
 	t.keep()
 }
 
 func (s *side) Confirmed(ack *sip.Request) {
-	if answer, ok := descriptionIn(ack); ok {
-		s.follow(answer)
-	}
-}
-
-// follow moves our streams only: the other side has not been asked.
-func (s *side) follow(answer mcsdp.Description) {
-	for i, line := range answer.Lines {
-		if i < len(s.streams) && s.streams[i] != nil && line.Open() {
-			s.streams[i].Configure(media.Peer{Voice: line.Address, Control: line.Reports, Latch: s.peer.settings.AlwaysLatch})
+	if !s.answersLate {
+		if answer, ok := descriptionIn(ack); ok {
+			s.follow(answer)
 		}
+		return
 	}
+	s.answersLate = false
+	content, body, ok := s.carried(ack)
+	if !ok || body.Find(mcsdp.ContentType) == nil {
+		s.transit.end(byPeer(gateway.CauseBadMedia))
+		return
+	}
+	s.other().session.Ack(content)
+	s.transit.keep()
 }
 
 func (s *side) Failed(f sipstack.Failure) {
 	if s.wantsLonger(f.Refusal) {
-		s.invite(s.transit.content)
+		s.transit.inviteCallee()
+		return
+	}
+	if s == s.transit.Sides[1] && s.transit.goOnWithoutHome() {
 		return
 	}
 	if f.Refusal != nil && f.Refusal.StatusCode >= sip.StatusBadRequest && f.Refusal.StatusCode != statusTooBrief {
-		status, content := passedBack(f.Refusal)
-		s.other().session.Hangup(status, content.WithBody(sipstack.Header(f.Refusal, "Content-Type"), f.Refusal.Body()))
+		s.other().session.Hangup(refusalFor(f.Refusal))
 	}
 	s.transit.end(byPeer(failureOf(f)))
 }
@@ -169,11 +125,20 @@ func (s *side) lost() { s.transit.end(byPeer(gateway.CauseNoAnswer)) }
 
 func (s *side) Request(in *sipstack.Incoming) {
 	t, other := s.transit, s.other()
+	if t.Up && t.waiting == nil && asksForOffer(in) && s.directed() { // Only the other end can lift a hold.
+		if r, err := s.peer.read(in); err == nil && !r.tooBrief() {
+			s.renegotiate(r)
+		}
+		return
+	}
 	r, unhandled := s.routine(in)
+	if group, exists := t.adapter.gw.Directory.Group(t.Group); exists && unhandled {
+		r.of(s.User).heed(group)
+	}
 	switch {
 	case !unhandled:
 	case in.Method == sip.BYE:
-		t.end(byPeer(gateway.CauseNormal))
+		t.end(byPeer(reasonIn(in.Request, gateway.CauseNormal)))
 	case !t.Up || t.waiting != nil && in.Method != sip.INFO:
 		r.refuse(gateway.CauseConflict)
 	case in.Method == sip.INFO:
@@ -185,43 +150,6 @@ func (s *side) Request(in *sipstack.Incoming) {
 	}
 }
 
-// renegotiate lets the other end decide on a change.
-func (s *side) renegotiate(r request) {
-	t, other := s.transit, s.other()
-	before := other.Ours.Lines
-	content, body, ok := s.carried(r.Request)
-	if !ok {
-		r.refuse(gateway.CauseBadMedia)
-		return
-	}
-	if body.Find(mcsdp.ContentType) == nil {
-		content = content.WithBody(body.With(other.describe(before)).Join())
-	}
-	if r.Hold(); !other.reinvite(content, func(res *sip.Response) {
-		t.waiting = nil
-		if content, body, ok := other.carried(res); ok && res.IsSuccess() {
-			s.accept(r, sipstack.Content{Headers: content.Headers}, body...)
-		} else {
-			other.describe(before)
-			r.Respond(max(res.StatusCode, sip.StatusBadRequest), content)
-		}
-		t.keep()
-	}) {
-		other.describe(before)
-		r.refuse(gateway.CauseConflict)
-		return
-	}
-	t.waiting = &r
-}
-
-func (t *transit) closeStreams() {
-	for _, s := range t.Sides {
-		for _, stream := range s.streams {
-			stream.Close()
-		}
-	}
-}
-
 func (t *transit) key() string { return transitsKeptAs + strconv.Itoa(int(t.ID)) }
 
 func (t *transit) end(ending gateway.Ending) {
@@ -230,6 +158,7 @@ func (t *transit) end(ending gateway.Ending) {
 		return
 	}
 	delete(a.transits, t.ID)
+	t.stall.Stop()
 	if a.gw.Keep(t.key(), nil); t.waiting != nil {
 		t.waiting.refuse(gateway.CauseCancelled)
 	}
@@ -238,10 +167,14 @@ func (t *transit) end(ending gateway.Ending) {
 		legs = call.Tally.Leave(legs, s.recorded(a.partyAt(s.User), t.Up, t.Started, ending, s.streams...))
 	}
 	call.Tally.TakenOver = t.resumed
-	a.gw.RecordCall(&call, legs, ending)
+	if !t.handedOver { // Otherwise the call goes on, and is recorded when it ends.
+		a.gw.RecordCall(&call, legs, ending)
+	}
 	t.closeStreams()
 	t.wantBearers()
-	t.Sides[0].hangUp(cause, !t.Up)
+	if !t.handedOver {
+		t.Sides[0].hangUp(cause, !t.Up)
+	}
 	t.Sides[1].hangUp(cause, false)
 	a.config.Log.Info("call ended", "call", t.ID, "cause", cause, "duration", a.loop.Now().Sub(t.Started).Round(time.Millisecond))
 }
@@ -249,7 +182,8 @@ func (t *transit) end(ending gateway.Ending) {
 func (t *transit) shown() gateway.Call {
 	a := t.adapter
 	call := gateway.Call{ID: t.ID, Kind: t.Kind, Caller: a.partyAt(t.Sides[0].User), Started: t.Started, Established: t.Up, Priority: floor.Ordinary}
-	if call.Group.GDN, call.Emergency = t.Group, t.Emergency; t.Group == "" {
+	call.Group.GDN, call.Emergency, call.WasEmergency = t.Group, t.Emergency, t.WasEmergency
+	if t.Group == "" {
 		call.Target = a.partyAt(t.Sides[1].User)
 	}
 	for i, s := range t.Sides {

@@ -5,6 +5,7 @@ import (
 
 	"trunkgate/gateway"
 	"trunkgate/internal/mcbody"
+	"trunkgate/internal/sipstack"
 )
 
 // privateCall is the low-altitude standard's 8.5.1 and 8.6.1 to 8.6.3.
@@ -15,6 +16,8 @@ func (a *Adapter) privateCall(r request) {
 	switch {
 	case cause != gateway.Done:
 		r.refuse(cause)
+	case r.namesNobody():
+		r.answer(noCallee)
 	case next == nil && ours:
 		r.answer(noPrivateCalls)
 	case next == nil:
@@ -33,9 +36,10 @@ func (a *Adapter) privateCall(r request) {
 // videoInTransit joins one peer's user to a video call whose home is another peer, from either end.
 func (a *Adapter) videoInTransit(r request, group gateway.Group, home *peer) {
 	user, guests, next := r.info.Caller, r.peer, home
+	var invitee string
 	if r.peer == home {
 		user, next = a.elsewhere(r.info.Target)
-		guests = next
+		guests, invitee = next, user
 		r.info.Group = cmp.Or(a.affiliations.groupURI(group.GDN, user), r.info.Group)
 	} else {
 		r.info.Target = group.MCID
@@ -45,7 +49,7 @@ func (a *Adapter) videoInTransit(r request, group gateway.Group, home *peer) {
 	} else if _, cause := guests.member(user, group); cause != gateway.Done {
 		r.refuse(cause)
 	} else {
-		a.cross(r, next, r.info.Target, group.GDN)
+		a.cross(r, next, cmp.Or(invitee, r.info.Target), group.GDN)
 	}
 }
 
@@ -55,10 +59,10 @@ func (a *Adapter) cross(r request, next *peer, target, gdn string) {
 	case next == r.peer:
 		r.answer(loopDetected)
 		return
-	case !next.Reachable():
+	case !next.Reachable() && !r.traits().Emergency: // It may have come back since its last heartbeat.
 		r.refuse(gateway.CauseNetwork)
 		return
-	case !offered:
+	case !offered && !r.offerless():
 		r.refuse(gateway.CauseBadMedia)
 		return
 	case !r.traits().Emergency && (len(a.transits) >= maxTransits || a.gw.Congested()):
@@ -82,9 +86,57 @@ func (a *Adapter) cross(r request, next *peer, target, gdn string) {
 		r.refuse(gateway.CauseNoResources)
 		return
 	}
-	a.transits[t.ID], from.session = t, r.Session(from)
-	t.content = copyHeaders(feature(r.info.Service).content(r.body.With(part)...), r.Request, passedHeaders...)
-	to.invite(t.content)
+	body, caller := r.body, &handover{from}
+	if offered {
+		body = body.With(part)
+	}
+	a.transits[t.ID], from.session, from.answersLate = t, r.Session(caller), !offered
+	t.content = copyHeaders(feature(r.info.Service).content(body...), r.Request, passedHeaders...)
+	t.inviteCallee()
+	if group, _ := a.gw.Directory.Group(gdn); t.Emergency && group.Home == next.Name() {
+		t.withoutHome = func() {
+			r.handover, r.session = caller, from.session
+			a.videoInvited(r, group)
+		}
+	}
+	if t.withoutHome != nil || !next.Reachable() {
+		t.stall = a.loop.After(stallInT1*a.config.T1, t.stalled)
+	}
 	t.keep()
 	a.config.Log.Info("call started", "call", t.ID, "kind", t.Kind, "caller", from.User, "called", target)
+}
+
+func (t *transit) inviteCallee() {
+	callee := t.Sides[1]
+	callee.invite(t.content)
+	if t.Sides[0].answersLate {
+		callee.session.HoldAck()
+	}
+}
+
+// A handover lets a session that has been taken on go to another handler.
+type handover struct{ sipstack.Handler }
+
+// stalled follows the wait for the callee of an emergency to do more than answer 100.
+func (t *transit) stalled() {
+	if !t.goOnWithoutHome() && !t.Sides[1].session.Proceeding() {
+		t.end(byPeer(gateway.CauseNetwork))
+	}
+}
+
+// goOnWithoutHome gives an emergency whose home has failed it a video call that the gateway controls.
+// It reports false for any other call.
+func (t *transit) goOnWithoutHome() bool {
+	if t.withoutHome == nil {
+		return false
+	}
+	t.handedOver = true
+	t.end(byPeer(gateway.CauseNetwork))
+	t.withoutHome()
+	return true
+}
+
+// controlsVideoFor reports whether the gateway stands in for the home of a group's video call.
+func (a *Adapter) controlsVideoFor(r request, group gateway.Group, home *peer) bool {
+	return r.peer != home && (a.videos[group.GDN] != nil || r.traits().Emergency && !home.Reachable())
 }

@@ -42,6 +42,8 @@ type videoCall struct {
 	LastLeg  transmit.Leg   `json:"last_leg"`
 	Opener   gateway.Party  `json:"opener"`
 	Tally    record.Tally   `json:"tally,omitzero"`
+	// WasEmergency marks an emergency that has been cancelled, for the record.
+	WasEmergency bool `json:"was_emergency,omitempty"`
 
 	adapter      *Adapter
 	audio, video *media.Bridge
@@ -50,29 +52,58 @@ type videoCall struct {
 	declined     map[string]bool
 	feed         feed
 	ticker       *loop.Timer
+	summoned     time.Time
 	over         bool
 }
 
 func (a *Adapter) videoInvited(r request, group gateway.Group) {
 	guest, cause := r.peer.member(r.info.Caller, group)
-	offer, _ := descriptionIn(r.Request)
+	if cause != gateway.Done {
+		r.refuse(cause)
+		return
+	}
 	v, running := a.videos[group.GDN]
-	if !running {
+	offer, _ := descriptionIn(r.Request)
+	if r.offerless() {
+		offer = r.peer.presumedVideo(v)
+	}
+	urgent := r.traits().Emergency
+	if running && urgent && !v.Emergency && v.fit(offer) != mcsdp.Fits {
+		// Video is never transcoded, so the call must give way to the emergency's own format.
+		if own := a.newVideoCall(r, group, guest.Party, offer); own.suits(offer) {
+			v.end(byPeer(gateway.CausePreEmpted))
+			v, running = own, false
+		}
+	} else if !running {
 		v = a.newVideoCall(r, group, guest.Party, offer)
 	}
 	switch {
-	case cause != gateway.Done:
-		r.refuse(cause)
 	case !r.mayStart(group):
 	case !v.suits(offer):
 		r.refuse(gateway.CauseBadMedia)
-	case len(v.legs) >= maxVideoLegs:
+	case len(v.legs) >= maxVideoLegs && !urgent:
 		r.answer(tooManyLegs)
-	case !running && !v.Emergency && (len(a.videos) >= maxVideoCalls || a.gw.Congested()):
+	case !running && !urgent && (len(a.videos) >= maxVideoCalls || a.gw.Congested()):
 		r.refuse(gateway.CauseCongestion)
 	default:
 		v.receive(r, guest, offer, running)
 	}
+}
+
+// presumedVideo stands for the offer of a caller who makes none: the running call's
+// format, or else H.264's constrained baseline profile at level 3.1.
+func (p *peer) presumedVideo(running *videoCall) mcsdp.Description {
+	const anyPort = 9
+	picture := mcsdp.Line{Kind: mcsdp.Video, Protocol: mcsdp.AVP, Formats: []string{"110"}}.
+		With("rtpmap", "110 H264/90000").With("fmtp", "110 profile-level-id=42e01f;packetization-mode=1")
+	if running != nil {
+		picture = running.Picture
+	}
+	return mcsdp.Description{Lines: []mcsdp.Line{
+		mcsdp.VoiceLine(soundTitle, mcsdp.Offer(p.Codecs())...).At(anyPort),
+		picture.At(anyPort),
+		mcsdp.Control{}.Line(controlFormat).At(anyPort),
+	}}
 }
 
 func (a *Adapter) newVideoCall(r request, group gateway.Group, caller gateway.Party, offer mcsdp.Description) *videoCall {
@@ -93,13 +124,17 @@ func (v *videoCall) prepare(a *Adapter, audio *media.Bridge) {
 	v.legs, v.declined, v.feed.call = map[transmit.Leg]*videoLeg{}, map[string]bool{}, v
 }
 
-// suits reports whether a description has the call's picture and a way to control it.
-func (v *videoCall) suits(d mcsdp.Description) bool {
+// fit says how far a description has the call's picture. It must also have a way to control it.
+func (v *videoCall) fit(d mcsdp.Description) mcsdp.Fit {
+	if _, control := d.Find(mcsdp.Application); control < 0 {
+		return mcsdp.Unfit
+	}
 	line, _ := d.Find(mcsdp.Video)
-	_, encoding, _ := line.Picture(v.Encoding)
-	_, control := d.Find(mcsdp.Application)
-	return encoding != "" && control >= 0
+	_, _, fit := line.PictureLike(v.Picture)
+	return fit
 }
+
+func (v *videoCall) suits(d mcsdp.Description) bool { return v.fit(d) != mcsdp.Unfit }
 
 func (v *videoCall) receive(r request, guest gateway.Guest, offer mcsdp.Description, running bool) {
 	a := v.adapter
@@ -116,7 +151,7 @@ func (v *videoCall) receive(r request, guest gateway.Guest, offer mcsdp.Descript
 		}
 	}
 	earlier := v.legOf(guest.URI)
-	v.legs[l.ID], l.session, l.Grade = l, r.Session(l), gradeOf(r.traits())
+	v.legs[l.ID], l.session, l.Grade = l, r.takeOn(l), gradeOf(r.traits())
 	if delete(v.declined, guest.URI); earlier != nil {
 		earlier.release(byPeer(gateway.CauseNormal))
 	}
@@ -128,7 +163,7 @@ func (v *videoCall) receive(r request, guest gateway.Guest, offer mcsdp.Descript
 }
 
 func (v *videoCall) legOf(user string) *videoLeg {
-	for _, l := range v.legs {
+	for _, l := range inOrder(v.legs) {
 		if l.Guest.URI == user {
 			return l
 		}
@@ -171,7 +206,7 @@ func (v *videoCall) review() {
 		return
 	}
 	v.Group = group
-	for _, l := range v.legs {
+	for _, l := range inOrder(v.legs) {
 		if _, cause := l.peer.member(l.Guest.URI, group); cause != gateway.Done {
 			l.release(byGateway(cause))
 		} else if !l.peer.Reachable() {
@@ -184,24 +219,39 @@ func (v *videoCall) review() {
 // regrade reports false if the leg's user may not lower the grade.
 func (v *videoCall) regrade(by *videoLeg, wanted grade) bool {
 	before := gradeOf(v.Traits)
-	if by.InNeed = by.Grade != normal; wanted == before {
-		return true
-	}
-	if lowering := before != normal && wanted != emergency; !lowering {
+	by.InNeed = by.Grade != normal
+	switch {
+	case wanted == before:
+	case before != normal && wanted != emergency:
+		return v.lower(by.Guest.Party, wanted)
+	default:
 		v.Caller, v.Broadcast, v.Control.Only = by.Guest.Party, false, 0
 		clear(v.declined)
-	} else if by.Guest.URI != v.Caller.URI && by.ownPriority() < floor.PreEmptive {
+		v.setGrade(wanted)
+	}
+	return true
+}
+
+// lower is for the user who raised the grade, and for one of pre-emptive priority.
+func (v *videoCall) lower(by gateway.Party, wanted grade) bool {
+	user, _ := v.adapter.gw.Directory.User(by.Number)
+	if by.URI != v.Caller.URI && user.Priority < floor.PreEmptive {
 		return false
 	}
+	v.setGrade(wanted)
+	return true
+}
+
+func (v *videoCall) setGrade(wanted grade) {
+	v.WasEmergency = v.WasEmergency || v.Emergency
 	v.Emergency, v.Peril = wanted == emergency, wanted == peril
 	v.Control.Automatic = v.Emergency
-	for _, l := range v.legs {
+	for _, l := range inOrder(v.legs) {
 		l.InNeed = l.InNeed && wanted != normal
 		l.tellGrade()
 		l.keep()
 	}
 	v.keep()
-	return true
 }
 
 func (v *videoCall) priority() int {
@@ -216,6 +266,7 @@ func (v *videoCall) tick() {
 	v.ticker = a.loop.After(transmit.TickEvery, func() {
 		v.tick()
 		v.feed.tick()
+		v.summon()
 		seen := func(id transmit.Leg) time.Time { return v.legs[id].video.Relayed() }
 		if actions := v.Control.Tick(seen, a.loop.Now()); len(actions) > 0 {
 			v.act(actions)
@@ -223,12 +274,21 @@ func (v *videoCall) tick() {
 	})
 }
 
+// summon invites again, during an emergency, those whose invitation failed for a passing reason.
+func (v *videoCall) summon() {
+	const pause = 4 * time.Second
+	if now := v.adapter.loop.Now(); v.Emergency && now.Sub(v.summoned) >= pause {
+		v.summoned = now
+		v.inviteGuests()
+	}
+}
+
 // act routes the media as the state now is, and then sends the notices.
 func (v *videoCall) act(actions []transmit.Action) {
 	if v.over {
 		return
 	}
-	for _, l := range v.legs {
+	for _, l := range inOrder(v.legs) {
 		l.route()
 	}
 	var senders []record.Party
@@ -254,7 +314,7 @@ func (v *videoCall) end(ending gateway.Ending) {
 	v.over = true
 	v.ticker.Stop()
 	v.feed.stop()
-	for _, l := range v.legs {
+	for _, l := range inOrder(v.legs) {
 		l.release(ending)
 	}
 	call := v.shown()
@@ -268,6 +328,7 @@ func (v *videoCall) shown() gateway.Call {
 	call := gateway.Call{
 		ID: v.ID, Kind: "video", Group: v.Group, Caller: v.Caller, Traits: v.Traits, Priority: v.priority(),
 		Codec: media.Codec(v.Encoding), Started: v.Started, Established: true, Opener: v.Opener, Tally: v.Tally,
+		WasEmergency: v.WasEmergency,
 	}
 	for _, id := range slices.Sorted(maps.Keys(v.legs)) {
 		l := v.legs[id]

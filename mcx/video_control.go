@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"trunkgate/gateway"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
 	"trunkgate/internal/transmit"
@@ -24,6 +23,14 @@ func (l *videoLeg) priority(asked int) int {
 		return floor.Emergency
 	}
 	return min(asked, l.ownPriority(), cmp.Or(l.Terms.Priority, floor.Emergency), floor.Emergency-1)
+}
+
+// askToSend refuses a leg whose packets the others could not read.
+func (l *videoLeg) askToSend(priority int) []transmit.Action {
+	if l.ReceivesOnly {
+		return []transmit.Action{{Kind: transmit.Rejected, To: l.ID, Reason: transmit.NotAllowed}}
+	}
+	return l.call.Control.Request(l.ID, l.priority(priority), l.peer.loop.Now())
 }
 
 // route brings the leg's streams into line with who receives it.
@@ -106,7 +113,7 @@ func (l *videoLeg) sendControl(m mcpt.Message) {
 // senderIn finds whom a viewer means: by name, by SSRC, or because only one is sending.
 func (l *videoLeg) senderIn(m mcpt.Message) transmit.Leg {
 	v := l.call
-	named, ssrc := gateway.CanonicalURI(m.Text(mcpt.Talker)), cmp.Or(m.SSRCOf(mcpt.VideoSSRC), m.SSRCOf(mcpt.OtherVideoSSRC))
+	named, ssrc := l.peer.canonical(m.Text(mcpt.Talker)), cmp.Or(m.SSRCOf(mcpt.VideoSSRC), m.SSRCOf(mcpt.OtherVideoSSRC))
 	for _, s := range v.Control.Senders {
 		if sender := v.legs[s.Leg]; sender.Guest.URI == named || named == "" && (ssrc == sender.SSRC+1 || len(v.Control.Senders) == 1) {
 			return s.Leg
@@ -131,7 +138,7 @@ func (l *videoLeg) Control(data []byte) {
 			if !given {
 				asked = floor.Emergency // the user's own
 			}
-			v.act(v.Control.Request(l.ID, l.priority(int(asked)), now))
+			v.act(l.askToSend(int(asked)))
 		case mcpt.TransmissionEndRequest, mcpt.TransmissionRelease:
 			v.act(v.Control.Stop(l.ID, now))
 		case mcpt.ReceiveRequest:

@@ -35,6 +35,8 @@ type videoLeg struct {
 	Terms    mcsdp.Control `json:"terms"`
 	SSRC     uint32        `json:"ssrc"` // for its audio; its video has the next
 	Sequence uint16        `json:"sequence"`
+	// ReceivesOnly marks a leg with a packetization mode that the others lack.
+	ReceivesOnly bool `json:"receives_only,omitempty"`
 	// Media is filled in by keep.
 	Media [3]media.State `json:"media"`
 
@@ -42,17 +44,15 @@ type videoLeg struct {
 	audio, video, control *media.Stream
 	viewers               []transmit.Leg // as the streams have them; nil while it may not send
 	regrading             *loop.Timer
+	answersLate           bool // our 200 had the offer
 }
 
 func (v *videoCall) newLeg(p *peer, guest gateway.Guest, group string) (*videoLeg, error) {
 	v.LastLeg++
 	l := &videoLeg{ID: v.LastLeg, GDN: v.Group.GDN, Guest: guest, Group: group, call: v}
 	l.dialog = p.newDialog(l, mcbody.Video, v.Group.GDN, v.ID, true)
-	err := l.open()
-	if err == nil {
-		l.SSRC = ^l.video.SSRC()
-	}
-	return l, err
+	l.SSRC = 1 + p.loop.Random().Uint32N(1<<32-2) // Neither it nor the next is 0.
+	return l, l.open()
 }
 
 // open takes up the streams in Media, if it has any.
@@ -77,6 +77,8 @@ func (l *videoLeg) open() error {
 		l.closeStreams()
 	} else {
 		l.audio.SetCodec(v.Voice.Codec)
+		l.audio.SendAs(l.SSRC)
+		l.video.SendAs(l.SSRC + 1)
 	}
 	return err
 }
@@ -98,7 +100,7 @@ func (l *videoLeg) aim(d mcsdp.Description, ours mcsdp.Control) []mcsdp.Line {
 		f := formats[n]
 		f.Modes = v.Voice.Modes
 		l.audio.Configure(media.Peer{
-			Voice: audio.Address, Control: audio.Reports, Latch: latch, Deaf: !audio.Receives(),
+			Voice: audio.Address, Control: audio.Reports, Latch: latch, Deaf: !audio.Receives(), Held: audio.Held,
 			PayloadType: f.PayloadType, ReceiveType: v.Voice.PayloadType, Aligned: f.Aligned,
 		})
 		lines[i] = mcsdp.VoiceLine(soundTitle, f).Answering(audio).At(l.audio.Port())
@@ -107,9 +109,13 @@ func (l *videoLeg) aim(d mcsdp.Description, ours mcsdp.Control) []mcsdp.Line {
 		l.audio.Configure(media.Peer{Deaf: true})
 	}
 	video, i := d.Find(mcsdp.Video)
-	picture, _, theirs := video.Picture(v.Encoding)
+	picture, theirs, fit := video.PictureLike(v.Picture)
 	_, _, offered := v.Picture.Picture(v.Encoding)
-	l.video.Configure(media.Peer{Voice: video.Address, Control: video.Reports, Latch: latch, Deaf: !video.Receives(), PayloadType: theirs, ReceiveType: offered})
+	l.ReceivesOnly = fit == mcsdp.ReceivesOnly
+	l.video.Configure(media.Peer{
+		Voice: video.Address, Control: video.Reports, Latch: latch, Deaf: !video.Receives(), Held: video.Held,
+		PayloadType: theirs, ReceiveType: offered,
+	})
 	lines[i] = picture.Answering(video).At(l.video.Port())
 	control, i := d.Find(mcsdp.Application)
 	l.Terms, ours.Priority = control.Control(), min(control.Control().Priority, floor.Emergency)
@@ -126,19 +132,31 @@ func (l *videoLeg) start() {
 
 func (l *videoLeg) answer(r request, offer mcsdp.Description, joining bool) {
 	v, asked := l.call, controlOf(offer)
-	l.Up, l.Terms = true, asked
+	l.Up, l.Terms, l.ReceivesOnly = true, asked, v.fit(offer) == mcsdp.ReceivesOnly
 	actions := v.Control.Join(l.ID)
 	if asked.ImplicitRequest {
 		actions = slices.DeleteFunc(actions, func(a transmit.Action) bool { return a.Kind == transmit.Idle })
-		actions = append(actions, v.Control.Request(l.ID, l.priority(floor.Emergency), v.adapter.loop.Now())...)
+		actions = append(actions, l.askToSend(floor.Emergency)...)
 	}
 	var content sipstack.Content
 	if joining {
 		_, content = l.peer.explain(joined)
 	}
-	ours := mcsdp.Control{ImplicitRequest: asked.ImplicitRequest, Granted: asked.Granted && v.Control.Sender(l.ID) != nil}
-	l.session.Accept(l.accepting(r.Request, content).WithBody(mcbody.Body{l.describe(l.aim(offer, ours))}.Join()))
-	l.describe(l.aim(offer, mcsdp.Control{}))
+	accept := func(lines []mcsdp.Line) {
+		l.session.Accept(l.accepting(r.Request, content).WithBody(mcbody.Body{l.describe(lines)}.Join()))
+	}
+	l.answersLate = r.offerless()
+	if l.answersLate {
+		accept(l.offerLines())
+	} else {
+		granted := asked.Granted && v.Control.Sender(l.ID) != nil
+		lines := l.aim(offer, mcsdp.Control{ImplicitRequest: asked.ImplicitRequest, Granted: granted})
+		if asked.ImplicitRequest { // It may begin before any Transmission Granted (TS 24.581 14.3).
+			lines = withSSRC(withSSRC(lines, "mc_audio_ssrc", l.SSRC), "mc_video_ssrc", l.SSRC+1)
+		}
+		accept(lines)
+		l.describe(l.aim(offer, mcsdp.Control{}))
+	}
 	v.act(actions)
 }
 
@@ -147,7 +165,7 @@ func (l *videoLeg) info() mcbody.Info {
 	return mcbody.Info{Service: mcbody.Video, Kind: mcbody.Prearranged, Target: l.Guest.URI, Caller: v.Caller.URI, Group: l.Group, Broadcast: v.Broadcast}
 }
 
-func (l *videoLeg) send() {
+func (l *videoLeg) offerLines() []mcsdp.Line {
 	v := l.call
 	lines := []mcsdp.Line{v.Picture.At(l.video.Port()), mcsdp.Control{Priority: floor.Emergency}.Line(controlFormat).At(l.control.Port() + 1)}
 	if v.Voice.Codec != "" {
@@ -158,8 +176,13 @@ func (l *videoLeg) send() {
 		}
 		lines = slices.Insert(lines, 0, mcsdp.VoiceLine(soundTitle, formats...).At(l.audio.Port()))
 	}
-	l.Grade = gradeOf(v.Traits)
-	l.invite(withPriority(feature(mcbody.Video).content(l.describe(lines), l.Grade.since(normal, l.info()).Part()), v.priority()))
+	return lines
+}
+
+func (l *videoLeg) send() {
+	l.Grade = gradeOf(l.call.Traits)
+	content := feature(mcbody.Video).content(l.describe(l.offerLines()), l.Grade.since(normal, l.info()).Part())
+	l.invite(withPriority(content, l.call.priority()))
 }
 
 func (l *videoLeg) Answered(res *sip.Response) {
@@ -185,6 +208,11 @@ func (l *videoLeg) follow(answer mcsdp.Description) {
 
 func (l *videoLeg) Confirmed(ack *sip.Request) {
 	answer, _ := descriptionIn(ack)
+	if l.answersLate && !l.call.suits(answer) {
+		l.release(byPeer(gateway.CauseBadMedia))
+		return
+	}
+	l.answersLate = false
 	l.follow(answer)
 	l.tellGrade()
 }
@@ -194,13 +222,19 @@ func (l *videoLeg) Failed(f sipstack.Failure) {
 		l.send()
 		return
 	}
-	l.call.declined[l.Guest.URI] = f.Refusal != nil
+	l.call.declined[l.Guest.URI] = f.Refusal != nil && !(l.call.Emergency && mayPass(failureOf(f)))
 	l.leave(byPeer(failureOf(f)))
 }
 
 func (l *videoLeg) Request(in *sipstack.Incoming) {
 	v := l.call
+	if asksForOffer(in) {
+		l.offerBothWays()
+	}
 	r, unhandled := l.routine(in)
+	if unhandled && in.Method != sip.BYE {
+		r.of(l.Guest.URI).heed(v.Group)
+	}
 	offer, offered := descriptionIn(in.Request)
 	switch {
 	case !unhandled:
@@ -208,12 +242,13 @@ func (l *videoLeg) Request(in *sipstack.Incoming) {
 		// The caller's leaving ends the call (8.6.8 a), but cuts off no other sender.
 		others := slices.ContainsFunc(v.Control.Senders, func(s transmit.Sender) bool { return s.Leg != l.ID })
 		v.declined[l.Guest.URI] = true
-		if l.leave(byPeer(gateway.CauseNormal)); l.Guest.URI == v.Caller.URI && !v.Chat && !v.Emergency && !others {
-			v.end(byPeer(gateway.CauseReleased))
+		l.leave(byPeer(reasonIn(in.Request, gateway.CauseNormal)))
+		if l.Guest.URI == v.Caller.URI && !v.Chat && !v.Emergency && !others {
+			v.end(byPeer(reasonIn(in.Request, gateway.CauseReleased)))
 		}
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
-	case offered && !v.suits(offer):
+	case !r.offerless() && !v.suits(offer), offered && v.fit(offer) != mcsdp.Fits && v.Control.Sender(l.ID) != nil:
 		r.refuse(gateway.CauseBadMedia)
 	default:
 		told, lines := l.Grade, l.Ours.Lines
@@ -225,7 +260,11 @@ func (l *videoLeg) Request(in *sipstack.Incoming) {
 		if offered {
 			lines = l.aim(offer, mcsdp.Control{})
 		}
-		l.accept(r, sipstack.Content{}, l.describe(lines))
+		if offered || in.IsInvite() {
+			l.accept(r, sipstack.Content{}, l.describe(lines))
+		} else {
+			l.accept(r, sipstack.Content{})
+		}
 		v.inviteGuests()
 	}
 }
@@ -250,7 +289,12 @@ func (l *videoLeg) release(ending gateway.Ending) {
 	l.leave(ending)
 }
 
-func (l *videoLeg) lost() { l.leave(byPeer(gateway.CauseNoAnswer)) }
+func (l *videoLeg) lost() {
+	l.leave(byPeer(gateway.CauseNoAnswer))
+	if l.forgotten {
+		l.call.inviteGuests()
+	}
+}
 
 func (l *videoLeg) leave(ending gateway.Ending) {
 	v := l.call

@@ -33,9 +33,15 @@ type voiceLeg struct {
 	joining    bool
 	muted      bool
 	retyped    bool
-	repeats    resend.Set
-	stall      *loop.Timer
-	regrading  *loop.Timer
+	// answersLate says that our 200 had the offer, so that the ACK must have the answer.
+	answersLate bool
+	declarer    string // whose emergency the home was last told of
+	notices     noticeOrder
+	repeats     resend.Set
+	stall       *loop.Timer
+	regrading   *loop.Timer
+	// released is the cause of the home's BYE, while its other dialogs still stand.
+	released gateway.Cause
 }
 
 func (p *peer) newVoiceLeg(user, group string, atHome bool) *voiceLeg {
@@ -52,7 +58,18 @@ func (l *voiceLeg) attach(leg *gateway.Leg) {
 }
 
 func (l *voiceLeg) Confirmed(ack *sip.Request) {
-	if answer, ok := descriptionIn(ack); ok {
+	answer, answered := descriptionIn(ack)
+	switch {
+	case l.answersLate:
+		l.answersLate = false
+		if !l.takeAnswer(answer) {
+			return
+		}
+		if !l.AtHome {
+			l.leg.Terms = termsOf(answer)
+		}
+		l.keep()
+	case answered:
 		l.follow(answer)
 	}
 	l.leg.Stream().Start()
@@ -62,9 +79,12 @@ func (l *voiceLeg) Confirmed(ack *sip.Request) {
 func (l *voiceLeg) Failed(f sipstack.Failure) {
 	warning := warningIn(f.Refusal)
 	if l.AtHome && !l.retyped && (warning == isChatCode || warning == isPrearrangedCode) {
-		l.peer.chatGroups[l.Group], l.retyped = warning == isChatCode, true
-		l.send()
-		return
+		l.retyped = true
+		l.peer.learnKind(l.leg.Call().Group, warning == isChatCode)
+		if !l.leg.Call().Standby { // Only a user may start a prearranged call.
+			l.send()
+			return
+		}
 	}
 	if l.wantsLonger(f.Refusal) {
 		l.send()
@@ -78,34 +98,63 @@ func (l *voiceLeg) Failed(f sipstack.Failure) {
 }
 
 func (l *voiceLeg) Request(in *sipstack.Incoming) {
+	if asksForOffer(in) {
+		l.offerBothWays()
+	}
 	switch r, unhandled := l.routine(in); {
 	case !unhandled:
 	case in.Method == sip.BYE:
-		l.bye()
+		l.bye(in.Request)
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
 	default:
+		if !l.AtHome {
+			r = r.of(l.User)
+		}
+		r.heed(l.leg.Call().Group)
 		l.renegotiate(r)
 	}
 }
 
 // bye ends the call if it comes from the home, or from the caller (the low-altitude
 // standard's 8.5.6 a). But the caller does not cut off a talker or an emergency.
-func (l *voiceLeg) bye() {
-	call := l.leg.Call()
-	holder, taken := call.Floor.Holder()
-	if l.close(); l.AtHome || l.leg.IsCaller() && !call.Chat && !call.Emergency && (!taken || holder.Leg == l.leg.ID) {
-		l.leg.ReleaseCall(gateway.CauseReleased)
+func (l *voiceLeg) bye(req *sip.Request) {
+	cause := reasonIn(req, gateway.CauseReleased)
+	if len(l.Echoes) > 0 {
+		l.awaitOtherByes(cause)
 	} else {
-		l.leg.Ended(gateway.CauseNormal)
+		l.left(cause, reasonIn(req, gateway.CauseNormal))
 	}
 }
+
+// left takes the cause for the call, if that ends, and the cause for the leg alone.
+func (l *voiceLeg) left(ofCall, ofLeg gateway.Cause) {
+	call := l.leg.Call()
+	holder, taken := call.Floor.Holder()
+	l.close()
+	switch {
+	// A home that is failing, or that has not heard of the emergency yet, does not end it for our users.
+	case l.AtHome && call.Emergency && (l.Grade != emergency || mayPass(ofCall)):
+		l.leg.Ended(gateway.CauseNetwork)
+	case l.AtHome, l.leg.IsCaller() && !call.Chat && !call.Emergency && (!taken || holder.Leg == l.leg.ID):
+		l.leg.ReleaseCall(ofCall)
+	default:
+		l.leg.Ended(ofLeg)
+	}
+}
+
+// Probe lets the core ask, at a call for help, whether the peer still has the leg.
+func (l *voiceLeg) Probe() { l.probe() }
 
 func (l *voiceLeg) keep() { l.leg.Changed() }
 
 func (l *voiceLeg) lost() {
 	l.close()
-	l.leg.Ended(gateway.CauseNoAnswer)
+	if l.forgotten {
+		l.leg.Forgotten()
+	} else {
+		l.leg.Ended(gateway.CauseNoAnswer)
+	}
 }
 
 func (l *voiceLeg) Release(cause gateway.Cause) {

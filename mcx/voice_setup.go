@@ -62,6 +62,9 @@ func (a *Adapter) guestInvited(r request, group gateway.Group) {
 
 // homeInvited takes a call that the group's home offers to one of our users.
 func (a *Adapter) homeInvited(r request, group gateway.Group) {
+	if r.info.Kind == mcbody.Chat {
+		r.peer.learnKind(group, true)
+	}
 	if trunk := a.trunks[group.GDN]; trunk != nil && trunk.absorb(r) {
 		return
 	}
@@ -76,6 +79,10 @@ func (a *Adapter) homeInvited(r request, group gateway.Group) {
 func (l *voiceLeg) admit(r request, arrival gateway.Arrival) {
 	l.Theirs, _ = descriptionIn(r.Request)
 	arrival.Codecs, arrival.Terms, arrival.Session, arrival.Stream = l.peer.codecsIn(l.Theirs), termsOf(l.Theirs), l, l.streamConfig()
+	l.answersLate, l.declarer = r.offerless(), l.peer.uriOf(arrival.Caller)
+	if l.answersLate {
+		arrival.Codecs = l.peer.Codecs()
+	}
 	arrival.WantsFloor = controlOf(l.Theirs).ImplicitRequest && !l.AtHome
 	leg, cause := l.peer.gw.Admit(arrival)
 	if leg == nil {
@@ -93,11 +100,19 @@ func (l *voiceLeg) Answer(granted bool) {
 	if l.joining {
 		_, content = l.peer.explain(joined)
 	}
+	accept := func(lines []mcsdp.Line) {
+		l.session.Accept(l.accepting(l.invitation, content).WithBody(mcbody.Body{l.describe(lines)}.Join()))
+		l.invitation = nil
+	}
+	if l.answersLate {
+		codecs, _ := l.leg.Offer(l.peer.Codecs()) // The core has made sure of one.
+		accept(l.offerLines(l.offerControl(), mcsdp.Offer(codecs)...))
+		return
+	}
 	theirs, ours := controlOf(l.Theirs), l.answerControl()
 	ours.ImplicitRequest, ours.Granted = l.leg.WantsFloor, granted && theirs.Granted
 	l.choose(l.Theirs, l.leg.Codec)
-	l.session.Accept(l.accepting(l.invitation, content).WithBody(mcbody.Body{l.describe(l.answerLines(ours))}.Join()))
-	l.invitation = nil
+	accept(l.answerLines(ours))
 	l.describe(l.answerLines(l.answerControl())) // for refreshes, which must not ask for the floor again
 }
 
@@ -114,11 +129,14 @@ func (p *peer) Invite(out *gateway.Leg) error {
 	group, user := out.Call().Group, p.uriOf(out.Party)
 	if _, provisioned := p.gw.Directory.User(out.Number); !provisioned && p.gw.HasRadios(group) || p.ownerOf(user) == p {
 		user = p.ours(group.GDN)
+		if !p.gw.HasRadios(group) { // The home would refuse a name that is not affiliated.
+			user = cmp.Or(firstTalker(p.present(group)), user)
+		}
 	}
 	l := p.newVoiceLeg(user, group.MCID, true)
 	err := l.open(out)
 	if err == nil {
-		l.stall = p.loop.After(5*p.config.T1, func() { // the INVITE and its first two repeats
+		l.stall = p.loop.After(stallInT1*p.config.T1, func() {
 			if !l.session.Proceeding() {
 				p.probeNow()
 			}
@@ -158,7 +176,7 @@ func (l *voiceLeg) info() mcbody.Info {
 
 func (l *voiceLeg) send() {
 	call := l.leg.Call()
-	l.Grade = gradeOf(call.Traits)
+	l.Grade, l.declarer = gradeOf(call.Traits), l.peer.uriOf(call.Caller)
 	info := l.Grade.since(normal, l.info())
 	content := withPriority(feature(mcbody.Voice).content(l.describe(l.Ours.Lines), info.Part()), call.Priority)
 	if !l.AtHome {
@@ -169,23 +187,32 @@ func (l *voiceLeg) send() {
 
 func (l *voiceLeg) Ringing(*sip.Response) { l.leg.Ringing() }
 
-func (l *voiceLeg) Answered(res *sip.Response) {
-	l.stall.Stop()
-	answer, _ := descriptionIn(res)
+// takeAnswer follows the answer to our first offer. If that has none of our codecs, it ends the leg and reports false.
+func (l *voiceLeg) takeAnswer(answer mcsdp.Description) bool {
 	codec := l.codecInAnswer(answer)
 	if codec == "" {
 		l.peer.config.Log.Warn("unusable answer", "peer", l.Peer, "user", l.User)
 		l.Release(gateway.CauseBadMedia)
 		l.leg.Ended(gateway.CauseBadMedia)
-		return
+		return false
 	}
-	l.answered(res)
 	l.leg.UseCodec(codec)
 	l.choose(answer, codec)
 	l.describe(l.offerLines(l.offerControl(), l.offered(l.Format)))
+	return true
+}
+
+func (l *voiceLeg) Answered(res *sip.Response) {
+	l.stall.Stop()
+	answer, _ := descriptionIn(res)
+	if !l.takeAnswer(answer) {
+		return
+	}
+	l.answered(res)
 	l.leg.Stream().Start()
 	if l.AtHome {
-		l.leg.HomeAnswered(codec, l.leg.WantsFloor && controlOf(answer).Granted)
+		l.peer.chatJoined(l.leg.Call().Group.GDN)
+		l.leg.HomeAnswered(l.codecInAnswer(answer), l.leg.WantsFloor && controlOf(answer).Granted)
 	} else {
 		l.leg.Answered(termsOf(answer))
 	}

@@ -226,7 +226,7 @@ func TestAFileIsServedThroughTheGateway(t *testing.T) {
 		status, _ = download(s.ctx, url, "")
 		equal(status, http.StatusBadGateway)
 		for _, path := range []string{"/private", "/fd/../private", "/fd/%2e%2e/private", "/fdx/1", "@localhost/fd/1"} {
-			equal(refusal(s.lowalt.Data(s.ctx, between(pilot, driver), fileNotice(server.URL+path))), refused(403, 213))
+			equal(refusal(s.lowalt.Data(s.ctx, between(pilot, driver), fileNotice(server.URL+path))), refused(403, 100))
 		}
 		lacks(s.log.String(), "example-token")
 	})

@@ -107,7 +107,12 @@ func TestAnH264ClipCrossesAndDecodesToTheSameFrames(t *testing.T) {
 		caller.HangUp()
 		check(callee.Ended(s.ctx))
 
-		caller, callee = s.transmit(must(s.lowalt.Call(s.ctx, filming(drone, localID, "H264")))), must(s.rail.Invited(s.ctx, desk))
+		caller, callee = must(s.lowalt.Call(s.ctx, filming(drone, localID, "H264"))), must(s.rail.Invited(s.ctx, desk))
+		caller.Send(mcpt.Message{Type: mcpt.TransmissionRequest})
+		given := s.told(caller, mcpt.TransmissionGranted).SSRCOf(mcpt.VideoSSRC)
+		for i := range clip {
+			clip[i].SSRC = given
+		}
 		s.watch(callee, drone)
 		decodes(s.show(caller, clip, callee))
 		caller.HangUp()

@@ -261,7 +261,8 @@ func TestSessionTimersAndLinkSupervision(t *testing.T) {
 		equal(headerOf(must(refreshed.Reinvited(s.ctx)), "Session-Expires"), "3;refresher=uac")
 		s.say(s.take(refreshed), s.aLaw(60*ms), terminal)
 		refreshed.Forget()
-		s.eventually("the refresh to fail", func(st admin.Status) bool { return st.Counters["mcx_sessions_expired"] == 2 && st.Legs == 1 })
+		s.sayALaw(s.grant(terminal), must(s.rail.Invited(s.ctx, driver))) // It is invited afresh.
+		equal(s.status().Counters["mcx_sessions_expired"], 2)
 
 		s.rail.SetDead(true)
 		contains(s.alarm("peer_down").Text, "rail")
@@ -313,7 +314,7 @@ func TestPrivateCallsCrossBetweenMCSystems(t *testing.T) {
 		caller.HangUp()
 		check(callee.Ended(s.ctx))
 
-		for target, want := range map[string]sim.Refusal{ourID(radio): refused(403, 127), "sip:x@elsewhere.example": refused(404, 145), s.lowalt.User("x"): refused(482, 100)} {
+		for target, want := range map[string]sim.Refusal{ourID(radio): refused(403, 127), "sip:x@elsewhere.example": refused(404, -1), s.lowalt.User("x"): refused(482, 100)} {
 			o.Info.Target = target
 			equal(refusal(s.lowalt.Call(s.ctx, o)), want)
 		}

@@ -40,7 +40,7 @@ type Info struct {
 	Service                                Service
 	Kind                                   string // session-type or request-type
 	Target, Caller, Group                  string // request-uri, calling-user-id, calling-group-id
-	OriginatedBy                           string
+	OriginatedBy, ClientID                 string
 	Emergency, Alert, Peril, AlertReceived Flag
 	Broadcast                              bool
 }
@@ -71,7 +71,7 @@ func (b Body) Info() (Info, error) {
 			Service: s, Kind: root.value(s.kindName()), Target: root.value(prefix + "request-uri"),
 			Caller: root.value(prefix + "calling-user-id"), Group: root.value(prefix + "calling-group-id"), OriginatedBy: root.value("originated-by"),
 			Emergency: flag("emergency-ind"), Alert: flag("alert-ind"), Peril: flag("imminentperil-ind"), AlertReceived: flag("alert-ind-rcvd"),
-			Broadcast: flag("broadcast-ind") == True,
+			Broadcast: flag("broadcast-ind") == True, ClientID: root.value(prefix + "client-id"),
 		}, nil
 	}
 	return Info{}, nil
@@ -103,11 +103,25 @@ func (i Info) Part() Part {
 		add("broadcast-ind", "", string(True))
 	}
 	add("originated-by", "URI", i.OriginatedBy)
-	add("alert-ind-rcvd", "Boolean", string(i.AlertReceived))
-	if i.Service == Data && i.Emergency != "" {
-		params = params.with(element("anyExt").with(element("emergency-ind").saying(string(i.Emergency))))
+	add(s+"-client-id", "String", i.ClientID)
+	if i.Service != Data {
+		add("alert-ind-rcvd", "Boolean", string(i.AlertReceived))
+	} else if i.Emergency != "" || i.AlertReceived != "" {
+		params = params.with(i.dataExtensions())
 	}
 	return element(s+"info", "xmlns", "urn:3gpp:ns:"+s+"Info:1.0").with(params).part(i.Service.InfoType())
+}
+
+// dataExtensions holds the indicators that MCData's schema has only as extensions.
+func (i Info) dataExtensions() node {
+	extensions := element("anyExt")
+	if i.Emergency != "" {
+		extensions = extensions.with(element("emergency-ind").saying(string(i.Emergency)))
+	}
+	if i.AlertReceived != "" {
+		extensions = extensions.with(element("alert-ind-rcvd").saying(string(i.AlertReceived)))
+	}
+	return extensions
 }
 
 // RecipientsType is the content type of a resource list.

@@ -3,11 +3,23 @@ package mcbody
 import (
 	"errors"
 	"math"
+	"slices"
 	"strconv"
 )
 
-// LocationType is the content type of a Location.
+// LocationType is the content type of a Location in MCPTT.
 const LocationType = "application/vnd.3gpp.mcptt-location-info+xml"
+
+func (s Service) locationType() string {
+	return "application/vnd.3gpp." + string(s) + "-location-info+xml"
+}
+
+// LocationParts returns the body's Location documents, of any service.
+func (b Body) LocationParts() Body {
+	return slices.DeleteFunc(slices.Clone(b), func(p Part) bool {
+		return p.Type != Voice.locationType() && p.Type != Video.locationType() && p.Type != Data.locationType()
+	})
+}
 
 // A Point is a place in the coding of TS 23.032 6.1, 24 bits each way.
 type Point struct{ Latitude, Longitude uint32 }
@@ -39,11 +51,17 @@ type Location struct {
 	Request bool
 	ID      string // of the request
 	Point   *Point // nil in a report that has no coordinates
+	// Emergency marks a report that goes with a call for help. It is written, and not read.
+	Emergency bool
 }
 
 // Location reads the body's.
 func (b Body) Location() (Location, error) {
-	root, err := parse(b.Find(LocationType))
+	parts := b.LocationParts()
+	if len(parts) == 0 {
+		return Location{}, errors.New("no location-info")
+	}
+	root, err := parse(parts[0].Data)
 	if err != nil {
 		return Location{}, err
 	}
@@ -62,11 +80,14 @@ func (b Body) Location() (Location, error) {
 	return Location{}, errors.New("location-info holds neither a request nor a report")
 }
 
-// Part writes the document.
-func (l Location) Part() Part {
-	root := element("location-info", "xmlns", "urn:3gpp:ns:mcpttLocationInfo:1.0")
+// Part writes the document for MCPTT.
+func (l Location) Part() Part { return l.PartFor(Voice) }
+
+// PartFor writes the document for a service.
+func (l Location) PartFor(s Service) Part {
+	root := element("location-info", "xmlns", "urn:3gpp:ns:"+string(s)+"LocationInfo:1.0")
 	if l.Request {
-		return root.with(element("Request", "RequestId", l.ID)).part(LocationType)
+		return root.with(element("Request", "RequestId", l.ID)).part(s.locationType())
 	}
 	coordinate := func(name string, value uint32) node {
 		return element(name, "type", "Normal").with(element("threebytes").saying(strconv.Itoa(int(value))))
@@ -75,5 +96,9 @@ func (l Location) Part() Part {
 	if l.Point != nil {
 		current = current.with(element("CurrentCoordinate").with(coordinate("longitude", l.Point.Longitude), coordinate("latitude", l.Point.Latitude)))
 	}
-	return root.with(element("Report", "ReportID", l.ID, "ReportType", "NonEmergency").with(current)).part(LocationType)
+	kind := "NonEmergency"
+	if l.Emergency {
+		kind = "Emergency"
+	}
+	return root.with(element("Report", "ReportID", l.ID, "ReportType", kind).with(current)).part(s.locationType())
 }

@@ -27,8 +27,8 @@ type Tuple struct {
 	Affiliations []Affiliation
 }
 
-// An Affiliation has a Client or a Group.
-type Affiliation struct{ Client, Group, Status string }
+// An Affiliation has a Client or a Group. Expires is a time as RFC 3339 writes it.
+type Affiliation struct{ Client, Group, Status, Expires string }
 
 // Presence reads the body's.
 func (b Body) Presence() (Presence, error) {
@@ -43,7 +43,10 @@ func (b Body) Presence() (Presence, error) {
 	for _, tuple := range root.all("tuple") {
 		t := Tuple{ID: tuple.attribute("id")}
 		for _, a := range tuple.all("affiliation") {
-			t.Affiliations = append(t.Affiliations, Affiliation{a.attribute("client"), a.attribute("group"), a.attribute("status")})
+			t.Affiliations = append(t.Affiliations, Affiliation{
+				Client: a.attribute("client"), Group: a.attribute("group"),
+				Status: a.attribute("status"), Expires: a.attribute("expires"),
+			})
 		}
 		p.Tuples = append(p.Tuples, t)
 	}
@@ -56,7 +59,8 @@ func (p Presence) Part(s Service) Part {
 	for _, t := range p.Tuples {
 		status := element("status")
 		for _, a := range t.Affiliations {
-			status = status.with(element("m:affiliation", "client", a.Client, "group", a.Group, "status", a.Status))
+			status = status.with(element("m:affiliation",
+				"client", a.Client, "group", a.Group, "status", a.Status, "expires", a.Expires))
 		}
 		root = root.with(element("tuple", "id", t.ID).with(status))
 	}

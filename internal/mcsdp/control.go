@@ -55,7 +55,7 @@ func (c Control) Line(format string) Line {
 	return l
 }
 
-// WithSSRC returns a control line with one more parameter, such as mc_ssrc, which
+// WithSSRC returns a control line with one more parameter, such as mc_video_ssrc, which
 // tells a sender that is granted in the answer what SSRC to use.
 func (l Line) WithSSRC(name string, ssrc uint32) Line {
 	item := name + "=" + strconv.FormatUint(uint64(ssrc), 10)

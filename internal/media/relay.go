@@ -41,6 +41,7 @@ type relaying struct {
 	viewers, sources []*Stream
 	budget           rate.Bucket
 	theirSSRC        uint32
+	announcedSSRC    uint32 // 0 if none was
 	tap              *Stream
 	noticeAt         time.Time
 	lastRelayed      atomic.Int64 // since the engine's epoch
@@ -116,11 +117,11 @@ func (s *Stream) relay(d datagram, now time.Time) {
 // it. Feedback names the SSRC that it is about, so other senders ignore it.
 func (s *Stream) relayReports(data []byte) {
 	for _, v := range s.viewers {
-		v.pass(controlSide, data)
+		v.passReports(s, data)
 	}
 	for _, source := range s.sources {
 		if !slices.Contains(s.viewers, source) {
-			source.pass(controlSide, data)
+			source.passReports(s, data)
 		}
 	}
 }
@@ -156,6 +157,9 @@ func (s *Stream) relayRTP(data []byte, now time.Time) {
 		}
 		v.sent.Add(1)
 		out[1] = out[1]&0x80 | v.peer.PayloadType
+		if s.announcedSSRC != 0 {
+			binary.BigEndian.PutUint32(out[8:], s.announcedSSRC)
+		}
 		v.queue(voiceSide, out)
 	}
 	if s.codec != "" && (band == nil || band.Speaks(frames)) {
@@ -180,9 +184,14 @@ func (s *Stream) tapped(data []byte, now time.Time) {
 	}
 }
 
-func (s *Stream) pass(side side, data []byte) {
+// takes reports whether the peer wants packets on one side, and can be sent them.
+func (s *Stream) takes(side side) bool {
 	wanted := !s.peer.Held && (side != voiceSide || !s.peer.Deaf)
-	if wanted && s.reachable(side) && s.ends[side].target().IsValid() {
+	return wanted && s.reachable(side) && s.ends[side].target().IsValid()
+}
+
+func (s *Stream) pass(side side, data []byte) {
+	if s.takes(side) {
 		s.queue(side, append(s.bridge.worker.buffer()[:0], data...))
 	}
 }

@@ -69,7 +69,7 @@ func (m *MC) Dial(ctx context.Context, o MCOptions) (*MCCall, error) {
 		}
 		o.Info.Service, o.Info.Kind = mcbody.Voice, cmp.Or(o.Info.Kind, mcbody.Prearranged)
 		format := "MCPTT"
-		if c.ours.Lines = []mcsdp.Line{mcsdp.VoiceLine("speech", o.Formats...).At(c.audio.local.Port())}; o.Picture != "" {
+		if c.ours.Lines = []mcsdp.Line{c.audioLine(mcsdp.VoiceLine("speech", o.Formats...))}; o.Picture != "" {
 			o.Info.Service, format = mcbody.Video, "MCVideo"
 			video := mcsdp.Line{Kind: mcsdp.Video, Protocol: "RTP/AVPF", Formats: []string{"110"}}.With("rtpmap", "110 "+o.Picture+"/90000").With("rtcp-fb", "110 nack pli")
 			c.ours.Lines = append(c.ours.Lines, c.videoLine(video).With(cmp.Or(o.Direction, "sendrecv"), ""))
@@ -129,7 +129,7 @@ func (m *MC) invited(in *sipstack.Incoming, r MCRequest) {
 	for _, line := range c.Theirs.Lines {
 		switch line.Kind {
 		case mcsdp.Audio:
-			line = mcsdp.VoiceLine(line.Title, formats[0]).At(c.audio.local.Port())
+			line = c.audioLine(mcsdp.VoiceLine(line.Title, formats[0]))
 		case mcsdp.Video:
 			picture, _, _ := line.Picture("")
 			line = c.videoLine(picture).Answering(line)

@@ -75,6 +75,11 @@ func (m *mcMedia) retire() {
 	}
 }
 
+// audioLine sends reports to the control port, which passes over them. The port after the audio's is anybody's.
+func (m *mcMedia) audioLine(line mcsdp.Line) mcsdp.Line {
+	return line.At(m.audio.local.Port()).With("rtcp", strconv.Itoa(int(m.control.local.Port())))
+}
+
 func (m *mcMedia) videoLine(line mcsdp.Line) mcsdp.Line {
 	return line.At(m.video.local.Port()).With("rtcp", strconv.Itoa(int(m.reports.local.Port())))
 }
