@@ -106,10 +106,10 @@ func (s *Stack) start(req *sip.Request, flow Flow, timeout time.Duration, answer
 	return tx
 }
 
-// clientKey leaves out the port: some peers answer from another.
-func clientKey(m sip.Message, flow Flow) txKey {
-	return keyOf(m, Flow{Remote: hostOnly(flow.hop().Remote)})
-}
+func clientKey(m sip.Message, flow Flow) txKey { return keyOf(m, answerers(flow)) }
+
+// answerers leaves out the port and the transport: some peers answer from another.
+func answerers(flow Flow) Flow { return Flow{Remote: hostOnly(flow.hop().Remote)} }
 
 func (tx *Pending) transmit(data []byte, wait time.Duration) {
 	s := tx.stack
@@ -135,7 +135,7 @@ func (tx *Pending) redirect(flow Flow) {
 		return
 	}
 	delete(s.clients, tx.key)
-	tx.flow, tx.key.flow = flow, Flow{Remote: hostOnly(flow.hop().Remote)}
+	tx.flow, tx.key = flow, tx.key.on(answerers(flow))
 	s.clients[tx.key] = tx
 	if tx.answer != nil {
 		tx.repeat.Stop()

@@ -1,6 +1,7 @@
 package sipstack
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -18,23 +19,33 @@ const (
 
 // txKey identifies a transaction. The branch alone will not do: pSIP's are
 // short, and some terminals send none, or always the same.
+// It is kept within the 128 octets that a map holds without an allocation.
 type txKey struct {
-	flow           Flow
+	remote, proxy  netip.AddrPort
 	callID, branch string
 	method         sip.RequestMethod
 	seq            uint32
+	stream, secure bool
 }
 
 func keyOf(m sip.Message, flow Flow) txKey {
-	return txKey{flow, string(*m.CallID()), m.Via().Params.GetOr("branch", ""), m.CSeq().MethodName, m.CSeq().SeqNo}
+	branch := m.Via().Params.GetOr("branch", "")
+	return txKey{callID: string(*m.CallID()), branch: branch, method: m.CSeq().MethodName, seq: m.CSeq().SeqNo}.on(flow)
+}
+
+// on returns the key of the same transaction on another flow.
+func (k txKey) on(flow Flow) txKey {
+	k.remote, k.proxy = flow.Remote, flow.Proxy
+	k.stream, k.secure = flow.Transport != UDP, flow.Transport == TLS
+	return k
 }
 
 // inviteKeys are those under which ACK and CANCEL find their INVITE. A proxy
 // that makes them itself writes only its own Via, with the INVITE's branch.
 func (k txKey) inviteKeys(flow Flow) [2]txKey {
 	return [2]txKey{
-		{flow: flow, callID: k.callID, seq: k.seq},
-		{flow: flow.hop(), callID: k.callID, seq: k.seq, branch: k.branch},
+		txKey{callID: k.callID, seq: k.seq}.on(flow),
+		txKey{callID: k.callID, seq: k.seq, branch: k.branch}.on(flow.hop()),
 	}
 }
 
@@ -42,7 +53,7 @@ func (k txKey) inviteKeys(flow Flow) [2]txKey {
 // answer's octets.
 type serverTx struct {
 	key   txKey
-	flow  Flow // which the key's stands for
+	flow  Flow // that the request counts for, which may not be the one that it came on
 	path  returnPath
 	last  []byte
 	final bool
@@ -131,7 +142,7 @@ func (s *Stack) redirect(tx *serverTx, flow Flow) {
 		return
 	}
 	s.unlist(tx)
-	tx.key.flow, tx.flow, tx.path = flow, flow, returnPath{}
+	tx.key, tx.flow, tx.path = tx.key.on(flow), flow, returnPath{}
 	s.list(tx)
 	if tx.acked != nil {
 		s.resend(tx)
