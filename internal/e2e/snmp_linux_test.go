@@ -55,6 +55,7 @@ func TestAManagerGoesOnPollingTheVirtualAddressAcrossTakeovers(t *testing.T) {
 	runRack(t, rackSetup{unstarted: true}, func(r *rack) {
 		r.more = `snmp: {listen: "0.0.0.0:161", ` + snmpUser + "}\n"
 		r.startAll()
+		r.addGroup(local) // which replicated writes to
 		first, second := r.settle()
 		noc := manager{t.TempDir(), r.virtual().String()}
 		const engineID, engineBoots = "1.3.6.1.6.3.10.2.1.1.0", "1.3.6.1.6.3.10.2.1.2.0"
