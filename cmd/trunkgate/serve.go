@@ -100,8 +100,12 @@ func demoCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.BoolFlag{Name: "keep", Usage: "stay up afterwards, with traffic flowing, until interrupted", DisableDefaultText: true},
 			&cli.StringFlag{Name: "capture", Usage: "write the demo's packets to `FILE`, for Wireshark"},
+			forceFlag(),
 		},
 		Action: func(c *cli.Context) error {
+			if err := checkCapturePath(c, c.String("capture")); err != nil {
+				return err
+			}
 			return demo.Run(c.Context, demo.Options{Out: c.App.Writer, Keep: c.Bool("keep"), Capture: c.String("capture")})
 		},
 	}

@@ -57,12 +57,11 @@ func (a *API) backupRoutes(mux *router) {
 	})
 	// The body is too large to be decoded in memory, as other routes' are.
 	mux.routes = append(mux.routes, registered{restoreRoute, reflect.TypeFor[Restore](), reflect.TypeFor[Restored]()})
-	turn := make(chan struct{}, 1)
 	mux.HandleFunc(restoreRoute, func(w http.ResponseWriter, r *http.Request) {
 		allowRestoreTime(w)
 		ctx, cancel := context.WithTimeout(r.Context(), restoreTime)
 		defer cancel()
-		done, err := a.restore(r.WithContext(ctx), turn)
+		done, err := a.restore(r.WithContext(ctx))
 		if fault, faulty := errors.AsType[backupfile.Fault](err); faulty {
 			err = &gateway.Refusal{Field: "backup", Problem: fault.Error()}
 		}
@@ -79,8 +78,8 @@ func allowRestoreTime(w http.ResponseWriter) {
 	_ = errors.Join(control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)) // or the server's own apply
 }
 
-// restore keeps the file on disk while it is read. Restores take turns, so that many cost no more memory than one.
-func (a *API) restore(r *http.Request, turn chan struct{}) (Restored, error) {
+// restore keeps the file on disk while it is read. It takes turns with imports, so that their memory never adds up.
+func (a *API) restore(r *http.Request) (Restored, error) {
 	if r.URL.RawQuery != "" { // a dry run that was asked for in this way must not be taken for a real one
 		return Restored{}, &gateway.Refusal{Field: "query", Problem: "give dry_run and revive in the body, beside file"}
 	}
@@ -101,12 +100,11 @@ func (a *API) restore(r *http.Request, turn chan struct{}) (Restored, error) {
 	if err != nil {
 		return Restored{}, err
 	}
-	select {
-	case turn <- struct{}{}:
-		defer func() { <-turn }()
-	case <-r.Context().Done():
-		return Restored{}, r.Context().Err()
+	done, err := a.bulk.take(r.Context())
+	if err != nil {
+		return Restored{}, err
 	}
+	defer done()
 	return a.restoreFrom(r, spool, in)
 }
 

@@ -51,6 +51,9 @@ func readRestore(body io.Reader, take func(file io.Reader) error) (in Restore, e
 	if err = decoder.Decode(&in); err != nil {
 		return in, badRestore(err.Error())
 	}
+	if decoder.More() {
+		return in, badRestore("has more after its value")
+	}
 	if len(in.File) > 0 {
 		return in, badRestore(`has "file" twice`)
 	}
