@@ -103,7 +103,9 @@ type restoration struct {
 
 // RestoreFrom makes a backup's records the whole directory. It reads them more than once, and changes nothing
 // unless all are sound. A restore that changes much is stored in steps; see RestoreUnfinished.
-func (d *Directory) RestoreFrom(ctx context.Context, backup iter.Seq2[Change, error], o RestoreOptions) (RestoreReport, error) {
+func (d *Directory) RestoreFrom(
+	ctx context.Context, backup iter.Seq2[Change, error], o RestoreOptions,
+) (RestoreReport, error) {
 	r := restoration{RestoreOptions: o, d: d, backup: backup, census: newCensus()}
 	var err error
 	if o.DryRun { // which is of use when the store is read-only too
@@ -189,7 +191,9 @@ func (r *restoration) wanted(record backedUp) Change {
 }
 
 func (r *restoration) removals(table string) (changes []Change) {
-	keys := map[string][]string{usersTable: r.present.users, groupsTable: r.present.groups, aircraftTable: r.present.aircraft}
+	keys := map[string][]string{
+		usersTable: r.present.users, groupsTable: r.present.groups, aircraftTable: r.present.aircraft,
+	}
 	for _, key := range keys[table] {
 		if !r.census.has(table, key) {
 			changes = append(changes, Change{Table: table, Key: key})
@@ -257,28 +261,51 @@ func (r *restoration) commit(ctx context.Context, steps bool) error {
 
 // plan yields the changes in an order that leaves no user in a group which does not exist.
 func (r *restoration) plan(yield func(Change, error) bool) {
-	remove := func(table string) bool {
-		return !slices.ContainsFunc(r.removals(table), func(c Change) bool { return !yield(c, nil) })
-	}
-	set := func(groups bool) bool {
-		for change, err := range r.backup {
-			var record backedUp
-			if err == nil && (change.Table == groupsTable) != groups {
-				continue
+	isGroup := func(table string) bool { return table == groupsTable }
+	isOther := func(table string) bool { return table != groupsTable }
+	for _, stage := range []iter.Seq2[Change, error]{
+		r.removing(usersTable), r.removing(aircraftTable),
+		r.setting(isGroup, r.census.groups()), r.setting(isOther, r.census.users+len(r.census.aircraft)),
+		r.removing(groupsTable),
+	} {
+		for change, err := range stage {
+			if !yield(change, err) {
+				return
 			}
-			if err == nil {
-				record, err = readBackedUp(change)
+		}
+	}
+}
+
+func (r *restoration) removing(table string) iter.Seq2[Change, error] {
+	return func(yield func(Change, error) bool) {
+		for _, change := range r.removals(table) {
+			if !yield(change, nil) {
+				return
+			}
+		}
+	}
+}
+
+// setting yields the records of some tables that differ from ours. It reads no further than the last of them.
+func (r *restoration) setting(wantsTable func(string) bool, left int) iter.Seq2[Change, error] {
+	return func(yield func(Change, error) bool) {
+		for change, err := range r.backup {
+			if left == 0 {
+				return
 			}
 			if err != nil {
 				yield(Change{}, err)
-				return false
+				return
 			}
+			if !wantsTable(change.Table) {
+				continue
+			}
+			left--
+			record, _ := readBackedUp(change) // the survey has found it sound
 			wanted := r.wanted(record)
 			if !bytes.Equal(wanted.Value, r.d.storedAs(wanted)) && !yield(wanted, nil) {
-				return false
+				return
 			}
 		}
-		return true
 	}
-	_ = remove(usersTable) && remove(aircraftTable) && set(true) && set(false) && remove(groupsTable)
 }

@@ -24,6 +24,11 @@ func clockStamp(now time.Time) Change {
 	return Change{clockTable, clockKey, value}
 }
 
+// stepped reports whether the clock was set between two readings, which their monotonic parts show.
+func stepped(earlier, later time.Time) bool {
+	return (later.Round(0).Sub(earlier.Round(0)) - later.Sub(earlier)).Abs() >= leastStepBack
+}
+
 // Retime moves an inheritance's times from the clock that wrote them to ours, so that each deadline has as
 // long to run as it had. skew is how far that clock is known to be ahead. Call it off the loop, after Inherit.
 //

@@ -44,6 +44,8 @@ type replica struct {
 	busy   bool
 	// doubt is set while the store may hold records that we know nothing of.
 	doubt bool
+	// taken is when the last batch was made.
+	taken time.Time
 
 	ctx      context.Context
 	cancel   context.CancelFunc
@@ -88,7 +90,9 @@ func (r *replica) value(k recordKey) json.RawMessage {
 	g := r.g
 	switch p, located := g.positions[k.key]; {
 	case k.table == registrationsTable && g.registrations[k.key] != nil:
-		data, _ = json.Marshal(g.registrations[k.key].Registration)
+		reg, now := g.registrations[k.key].Registration, g.loop.Now()
+		reg.Expires = now.Add(reg.Expires.Sub(now)) // by the clock as it is now, which may have been set since
+		data, _ = json.Marshal(reg)
 	case k.table == callsTable && g.calls[k.key] != nil:
 		data, _ = json.Marshal(&g.calls[k.key].Call)
 	case k.table == legsTable && r.legs[k.key] != nil:
@@ -117,6 +121,10 @@ func (r *replica) flush() {
 	if r.busy = len(r.dirty) > 0 || r.doubt; !r.busy {
 		return
 	}
+	if stepped(r.taken, r.g.loop.Now()) { // the stored deadlines are by the clock as it was
+		r.doubt = true
+	}
+	r.taken = r.g.loop.Now()
 	store := r.g.Directory.store
 	if r.doubt {
 		var stored []recordKey

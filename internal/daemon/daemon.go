@@ -109,6 +109,7 @@ func Start(ctx context.Context, c config.Config, logTo io.Writer) (*Daemon, erro
 		err = d.node.Run(d.activate)
 	}
 	if err != nil {
+		err = d.withDamage(err)
 		d.close()
 		d.flushLog()
 		return nil, err
@@ -183,7 +184,7 @@ func (d *Daemon) openStore(ctx context.Context) (err error) {
 	}
 	d.directory, err = gateway.NewDirectory(d.node, numbering.Plan{}, realm, d.audit)
 	if err != nil {
-		return fmt.Errorf("the store in %s is damaged: %w; `doctor` says what to do", d.config.DataDir, err)
+		return fmt.Errorf("the store in %s is damaged: %w; `restore` a backup into a new data_dir", d.config.DataDir, err)
 	}
 	d.forgotten.Store(d.config.HA == nil && d.hasForgotten(ctx))
 	return nil

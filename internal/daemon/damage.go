@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -42,6 +43,17 @@ func (d *Daemon) damage() (faults []gateway.Alarm) {
 		add("records_at_risk", "major", "the history of alarms cannot be written: "+fault.Error())
 	}
 	return faults
+}
+
+// withDamage adds the store's damage to the reason why the daemon did not start, since it may be the cause.
+func (d *Daemon) withDamage(err error) error {
+	if d.node == nil {
+		return err
+	}
+	for _, damage := range d.node.Damage() {
+		err = errors.Join(err, damage)
+	}
+	return err
 }
 
 // keepAskingStore does what damage itself must not, since the store may keep it waiting.

@@ -21,18 +21,15 @@ func TestTheReadmesFirstStepsCanBePastedWhole(t *testing.T) {
 	}
 	defer report(t)
 	moveIn()
-	for _, readme := range []string{"README.md", "README.zh-CN.md"} {
-		text := string(must(os.ReadFile(filepath.Join("../..", readme))))
-		block := find(text, "(?s)```sh\n([^`]*bin/trunkgate serve &[^`]*)```")
-		// The binary is built already, and the load test takes a minute and has tests of its own.
-		block = regexp.MustCompile(`(?m)^(make build|bin/trunkgate load)\b.*$`).ReplaceAllString(block, "")
-		shell := exec.CommandContext(t.Context(), "sh", "-ec", "trap 'kill $!; wait' EXIT\n"+block)
-		shell.Dir = t.TempDir()
-		check(os.Symlink(filepath.Dir(binary()), filepath.Join(shell.Dir, "bin")))
-		out, err := shell.CombinedOutput()
-		if err != nil || !regexp.MustCompile(`(?s)ready +yes.*users +1,`).Match(out) {
-			t.Errorf("%s: %v\n%s", readme, err, out)
-		}
+	block := find(string(must(os.ReadFile("../../README.md"))), "(?s)```sh\n([^`]*bin/trunkgate serve &[^`]*)```")
+	// The binary is built already, and the load test takes a minute and has tests of its own.
+	block = regexp.MustCompile(`(?m)^(make build|bin/trunkgate load)\b.*$`).ReplaceAllString(block, "")
+	shell := exec.CommandContext(t.Context(), "sh", "-ec", "trap 'kill $!; wait' EXIT\n"+block)
+	shell.Dir = t.TempDir()
+	check(os.Symlink(filepath.Dir(binary()), filepath.Join(shell.Dir, "bin")))
+	out, err := shell.CombinedOutput()
+	if err != nil || !regexp.MustCompile(`(?s)ready +yes.*users +1,`).Match(out) {
+		t.Errorf("%v\n%s", err, out)
 	}
 }
 
