@@ -95,14 +95,19 @@ func (c *call) obstacle(a Arrival) Cause {
 }
 
 // yieldsTo reports whether the call ends for an arrival that cannot join it. It
-// does for any emergency, and for a broadcast that the home starts or that outranks it.
+// does for any emergency. An ordinary call also does for a broadcast that the
+// home starts or that outranks it, and for the home's next call.
 func (c *call) yieldsTo(a Arrival) bool {
 	switch {
 	case a.Feed: // its video call goes on without this one
 		return false
 	case a.Emergency:
 		return true
-	case c.Emergency, !a.Broadcast:
+	case c.Emergency:
+		return false
+	case c.isHome(a) && c.Encrypted != a.Encrypted && c.trunk != nil && c.trunk.Phase == LegUp:
+		return true // a home has one call for each group, so it has forgotten this one
+	case !a.Broadcast:
 		return false
 	}
 	return c.isHome(a) || a.Priority >= floor.PreEmptive && a.Priority > c.Priority

@@ -30,6 +30,7 @@ func (c *call) emergencyBeyond(by Party) {
 	c.lastDeclarer = by.key()
 	switch {
 	case !c.Emergency:
+		c.declaredAtHome = c.trunk != nil && c.trunk.Declarer == by.key()
 		c.raiseEmergency(by)
 	case !repeat:
 		c.recall()
@@ -85,7 +86,7 @@ func (l *Leg) Calm(by Party, emergency bool) Cause {
 	case l != c.trunk && by.key() != c.Caller.key() && user.Priority < floor.PreEmptive:
 		return CauseNotPermitted
 	}
-	c.WasEmergency = c.WasEmergency || c.Emergency
+	c.WasEmergency, c.declaredAtHome = c.WasEmergency || c.Emergency, false
 	c.Emergency, c.Peril, c.Priority = false, false, floor.Ordinary
 	for _, other := range c.legs {
 		other.Declarer, other.Imperilled = "", ""

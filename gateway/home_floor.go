@@ -81,7 +81,7 @@ func (l *Leg) HomeTaken(who Party, priority int) {
 	}
 	l.onFloor(func(f *floor.State, now time.Time) []floor.Action {
 		if priority >= floor.Emergency {
-			l.call.emergencyBeyond(who)
+			l.Declare(who, true)
 		}
 		return f.HomeTaken(floor.Claim{Talker: who.on(l), Priority: priority}, now)
 	})

@@ -186,7 +186,10 @@ func (l *Leg) MayRelease() bool {
 func (l *Leg) ReleaseCall(cause Cause) {
 	c := l.call
 	othersInEmergency := slices.ContainsFunc(c.legs, func(other *Leg) bool {
-		return other != l && other != c.trunk && other.Declarer != ""
+		if other == c.trunk {
+			return other != l && c.declaredAtHome
+		}
+		return other != l && other.Declarer != ""
 	})
 	switch {
 	case l.gone:

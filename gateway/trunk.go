@@ -125,6 +125,9 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 	a := l.arrival
 	l.succeed(earlier)
 	c.trunk, c.HomeInvolved = l, true
+	if a.Emergency && (!c.Emergency || c.Codec == "") {
+		c.declaredAtHome = true
+	}
 	c.rejoinTimer.Stop()
 	if c.Codec == "" || !c.Established && !c.Emergency {
 		c.Codec = c.best(a.Codecs)
@@ -157,7 +160,8 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 // trunkLost decides what becomes of a call whose home's leg ended without
 // the home releasing the call.
 func (c *call) trunkLost(ending Ending) {
-	refused := !ending.Cause.transient() || ending.Cause == CauseBusy || ending.Cause == CauseCongestion || ending.Cause == CauseNoResources
+	refused := !ending.Cause.transient() ||
+		slices.Contains([]Cause{CauseBusy, CauseCongestion, CauseNoResources, CausePowerOff}, ending.Cause)
 	if c.deserted() || !c.Established && refused && !c.Emergency {
 		c.end(ending)
 		return

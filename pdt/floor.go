@@ -1,6 +1,8 @@
 package pdt
 
 import (
+	"slices"
+
 	"github.com/pion/rtp"
 
 	"trunkgate/gateway"
@@ -105,7 +107,11 @@ func (l *leg) taken(talker uint32, priority int) {
 
 func (l *leg) denial(value uint8) floor.Reason {
 	_, taken := l.leg.Call().Floor.Holder()
-	if !taken && (value == annexc.NoRightToTalk || annexc.FromValue(int(value)) == gateway.CauseNotPermitted) {
+	forbidding := []gateway.Cause{
+		gateway.CauseNoRightToTalk, gateway.CauseNotPermitted, gateway.CauseNotSubscribed,
+		gateway.CauseNotMember, gateway.CauseUnknownUser, gateway.CauseBarred,
+	}
+	if !taken && slices.Contains(forbidding, annexc.FromValue(int(value))) {
 		return floor.NotAllowed
 	}
 	return floor.Busy

@@ -73,7 +73,8 @@ func (l *leg) renegotiate(in *sipstack.Incoming) {
 		in.Respond(sip.StatusOK, sipstack.Content{})
 	}
 	// A lower priority ends no emergency: it may only be the call's first, repeated in a refresh.
-	if priorityIn(in.Request) == floor.Emergency && l.leg.Phase == gateway.LegUp && !l.private {
+	raised := priorityIn(in.Request) == floor.Emergency && !l.emergency
+	if raised && l.leg.Phase == gateway.LegUp && !l.private {
 		address, _ := addressIn(in.From().Address, "p")
 		by := l.core.config.Gateway.Directory.PartyAt(address)
 		if address == 0 { // in a dialog that we began, the core's side is named by the group

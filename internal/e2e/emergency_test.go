@@ -182,6 +182,16 @@ func TestAnEmergencyIsNotEndedByAnothersReleaseOrByAFailingCore(t *testing.T) {
 	})
 }
 
+func TestATerminalsReleaseDoesNotEndARadiosEmergency(t *testing.T) {
+	run(t, setup{}, func(s *site) {
+		first, second := s.terminal(0), s.terminal(1)
+		radios := s.radioCall(15, profile.CallInfo{})
+		listener := must(second.Joined(s.ctx, shared))
+		check(s.call(shared, sim.CallOptions{Emergency: true}, first)[0].Release(s.ctx))
+		s.speak(s.grant(listener), radios)
+	})
+}
+
 func TestABroadcastDoesNotBecomeAPlainJoin(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		first, chief := s.terminal(0), s.terminal(1)

@@ -78,6 +78,11 @@ func TestACoreThatForgetsACallIsGivenItAndItsUsersAgain(t *testing.T) {
 		check(s.radios().Holder(s.ctx, isi(0)))
 		s.speak(calls[0], calls[1], s.radios())
 		must(s.core.Subscriber(s.ctx, isi(1), true))
+
+		s.core.Die() // and now its next call is of another kind
+		s.core.Revive()
+		s.radioCall(8, profile.CallInfo{Encrypted: true})
+		equal(must(calls[1].Ended(s.ctx)), preEmptedCause)
 	})
 }
 
