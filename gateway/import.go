@@ -158,7 +158,7 @@ const (
 	maxImportFaults = 10_000
 	maxFaultValue   = 256
 	// maxImportOctets bounds the records that an import writes, since storing them takes several copies.
-	maxImportOctets = 24 << 20
+	maxImportOctets = 32 << 20
 )
 
 // An importRun tries an import on a draft of the directory.

@@ -92,6 +92,7 @@ ha undrain
 ha takeover --force
 ha replace b
 backup directory.backup
+restore directory.backup --dry-run
 restore directory.backup
 completion bash
 version

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"time"
+	"unicode/utf8"
 )
 
 const (
@@ -17,7 +18,8 @@ const (
 	maxListed  = 10_000
 	maxNesting = 16
 	// bodyTime is how long a body may take to arrive, once its turn has come.
-	bodyTime = 30 * time.Second
+	bodyTime    = 30 * time.Second
+	discardTime = 500 * time.Millisecond
 )
 
 // A bodyLimit bounds what decoding a body can cost. Its size alone does not, since "{}," becomes a whole row.
@@ -25,6 +27,13 @@ type bodyLimit struct {
 	octets int64
 	// rows bounds the elements of the body's own lists, and items those of the lists within them.
 	rows, items int
+	// text bounds the octets of one string.
+	text int64
+}
+
+// ordinaryBody is the limit of a body without long lists.
+func ordinaryBody(octets int64) bodyLimit {
+	return bodyLimit{octets: octets, rows: maxListed, items: maxListed, text: octets}
 }
 
 func (l bodyLimit) tooLarge() error {
@@ -51,6 +60,16 @@ func awaitBody(w http.ResponseWriter, r *http.Request, t *turn) (body io.Reader,
 	return io.MultiReader(bytes.NewReader(start), r.Body), done, nil
 }
 
+// discardBody takes the rest of a refused body for a moment. Many clients read no answer until they have sent all.
+func discardBody(w http.ResponseWriter, r *http.Request) {
+	if r.ContentLength == 0 || r.Header.Get("Expect") != "" {
+		return
+	}
+	if http.NewResponseController(w).SetReadDeadline(time.Now().Add(discardTime)) == nil {
+		_, _ = io.Copy(io.Discard, r.Body) // The refusal stands either way.
+	}
+}
+
 // decodeBody takes an empty body for the zero value.
 func decodeBody[In any](body io.Reader, limit bodyLimit) (in In, err error) {
 	decoder := json.NewDecoder(&measured{from: body, limit: limit})
@@ -73,6 +92,8 @@ type measured struct {
 	rows, items       int
 	open              []byte // the brackets that are open
 	inString, escaped bool
+	text              int64  // the octets of the string so far
+	character         []byte // the start of one that is not ASCII
 	err               error
 }
 
@@ -96,12 +117,10 @@ func (m *measured) Read(p []byte) (int, error) {
 
 func (m *measured) see(c byte) error {
 	switch {
-	case m.escaped:
-		m.escaped = false
 	case m.inString:
-		m.inString, m.escaped = c != '"', c == '\\'
+		return m.seeText(c)
 	case c == '"':
-		m.inString = true
+		m.inString, m.text = true, 0
 	case c == '{' || c == '[':
 		m.open = append(m.open, c)
 		if len(m.open) > maxNesting {
@@ -113,6 +132,30 @@ func (m *measured) see(c byte) error {
 	case c == ',' && m.open[len(m.open)-1] == '[':
 		return m.countElement()
 	}
+	return nil
+}
+
+// seeText also refuses what is not UTF-8. The decoder would silently change it, even in a password.
+func (m *measured) seeText(c byte) error {
+	m.inString = m.escaped || c != '"'
+	m.escaped = !m.escaped && c == '\\'
+	if m.inString {
+		m.text++
+	}
+	if m.text > m.limit.text {
+		return fmt.Errorf("has a text longer than the limit of %d octets", m.limit.text)
+	}
+	if c < utf8.RuneSelf && len(m.character) == 0 {
+		return nil
+	}
+	m.character = append(m.character, c)
+	if !utf8.FullRune(m.character) {
+		return nil
+	}
+	if !utf8.Valid(m.character) {
+		return errors.New("is not UTF-8")
+	}
+	m.character = m.character[:0]
 	return nil
 }
 

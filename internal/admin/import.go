@@ -13,6 +13,8 @@ import (
 
 const (
 	maxImport = 48 << 20
+	// maxCell is far more than any field takes, so that a long cell is still refused with its row and column.
+	maxCell = 256 << 10
 	// maxUpload bounds a file that the daemon itself must read, beside its calls.
 	maxUpload = 8 << 20
 	// rowsWait is how long an import waits for another to end. A file, which a person sends, waits only for fileWait.
@@ -52,9 +54,9 @@ func importRoute[Edit any](a *API, mux *router, table string, layout roster.Layo
 		}
 		return done, err
 	}
-	rows := bodyLimit{maxImport, sheet.MaxRows, roster.MaxItems}
+	rows := bodyLimit{octets: maxImport, rows: sheet.MaxRows, items: roster.MaxItems, text: maxCell}
 	bulkRoute(a, mux, "POST /v1/"+table+"/import", rows, rowsWait, audited)
-	file := bodyLimit{maxUpload*4/3 + maxBody, maxListed, maxListed}
+	file := ordinaryBody(maxUpload*4/3 + maxBody)
 	bulkRoute(a, mux, "POST /v1/"+table+"/import/file", file, fileWait, func(r *http.Request, in ImportFile) (ImportedFile, error) {
 		list, err := layout.Read(in.File, in.Options)
 		if err != nil {
@@ -78,6 +80,7 @@ func bulkRoute[In, Out any](
 			return err
 		}
 		defer done()
+		defer restrainMemory()()
 		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTime)) // Without deadlines, none has passed.
 		in, err := decodeBody[In](r.Body, limit)
 		if err != nil {
@@ -86,6 +89,7 @@ func bulkRoute[In, Out any](
 		out, err := handle(r, in)
 		if err == nil {
 			replyAtLength(w, out)
+			_ = http.NewResponseController(w).Flush() // The client need not wait while memory is returned.
 		}
 		return err
 	})

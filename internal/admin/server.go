@@ -85,7 +85,7 @@ func route[In, Out any](mux *router, pattern string, handle func(*http.Request, 
 }
 
 func routeUpTo[In, Out any](mux *router, pattern string, octets int64, handle func(*http.Request, In) (Out, error)) {
-	limit := bodyLimit{octets, maxListed, maxListed}
+	limit := ordinaryBody(octets)
 	answering, lengthy := new(turn), answersAtLength(pattern)
 	serve[In, Out](mux, pattern, limit, func(w http.ResponseWriter, r *http.Request) error {
 		body, done, err := awaitBody(w, r, &mux.largeBodies)
@@ -122,9 +122,16 @@ func serve[In, Out any](mux *router, pattern string, limit bodyLimit, handle fun
 	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTime)
 		defer cancel()
+		var err error
 		if r.ContentLength > limit.octets {
-			replyError(w, badBody(limit.tooLarge()))
-		} else if err := handle(w, r.WithContext(ctx)); err != nil {
+			err = badBody(limit.tooLarge())
+		} else {
+			err = handle(w, r.WithContext(ctx))
+		}
+		if denied, ok := errors.AsType[denial](err); ok && denied.status == http.StatusBadRequest || errors.Is(err, errBusy) {
+			discardBody(w, r)
+		}
+		if err != nil {
 			replyError(w, err)
 		}
 	})

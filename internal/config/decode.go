@@ -123,6 +123,10 @@ func distance(typed, known string) int {
 }
 
 func (r *report) list(prefix string, node *ast.SequenceNode, into reflect.Value) {
+	if len(node.Values) > maxEntries && isSection(into.Type().Elem()) {
+		r.fault(prefix, fmt.Sprintf("has more than the limit of %d entries", maxEntries))
+		return
+	}
 	into.Set(reflect.MakeSlice(into.Type(), len(node.Values), len(node.Values)))
 	for i, element := range node.Values {
 		if len(r.faults) >= maxFaults {

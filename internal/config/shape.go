@@ -11,11 +11,13 @@ import (
 // Limits of a file's shape, each far above what a configuration needs. The parser keeps for every value the path of
 // keys that leads to it, so its memory grows with the product of these, and its time with the square of a section's keys.
 const (
-	maxMarks   = 100_000
+	maxMarks   = 50_000
 	maxDepth   = 16
-	maxKey     = 100
+	maxKey     = 64
 	maxSection = 200
 	maxFaults  = 100
+	// maxEntries bounds a list of sections, each of which is checked against the others.
+	maxEntries = 2000
 )
 
 // tokenize refuses a text whose shape would be dear to parse.
@@ -77,7 +79,7 @@ func (s *shape) see(t *token.Token) string {
 		s.brackets--
 	case kind == token.CollectEntryType:
 		s.prefixes = 0
-	case kind == token.SequenceEntryType || kind == token.MappingKeyType:
+	case kind == token.SequenceEntryType:
 		s.enter(t.Position.Column)
 	case kind == token.MappingValueType && t.Prev != nil:
 		s.enter(t.Prev.Position.Column)
@@ -95,6 +97,8 @@ func (s *shape) see(t *token.Token) string {
 		return fmt.Sprintf("values are nested deeper than the limit of %d; check the brackets and the indentation", maxDepth)
 	case s.documents > maxDepth:
 		return "a second YAML document begins; remove the ---"
+	case t.Type == token.MappingKeyType:
+		return "keys after a ? are not read; write key: value"
 	case len(t.Value) > maxKey && isKey(t):
 		return fmt.Sprintf("a key is longer than the limit of %d octets", maxKey)
 	}

@@ -73,6 +73,9 @@ func (b *book) choose(name string, wanted vocabulary) (chosen link, best *header
 		if name != "" && sheet.name != name {
 			continue
 		}
+		if err := b.checkUnpackable(sheet.part); err != nil && (name != "" || len(b.sheets) == 1) {
+			return link{}, nil, err
+		}
 		h, err := wanted.findHeader((&worksheet{book: b, part: sheet.part}).lines)
 		switch {
 		case err != nil:
