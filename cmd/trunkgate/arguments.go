@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/urfave/cli/v2"
 )
@@ -66,6 +67,10 @@ func (l *commandLine) addFlag(arg string, rest []string) ([]string, error) {
 		value, rest = rest[0], rest[1:]
 	}
 	name = flag.Names()[0]
+	// A file's name may be in any encoding. Other text would reach the daemon changed, even a password.
+	if !utf8.ValidString(value) && placeholderOf(flag) != "FILE" {
+		return nil, usageError{"--" + name + " is not UTF-8; check the terminal's locale", l.command}
+	}
 	if earlier, repeated := l.seen[name]; repeated && earlier != value {
 		if !takesList(flag) {
 			return nil, usageError{"--" + name + " is given twice with different values; give it once", l.command}
@@ -100,7 +105,13 @@ func takesValue(flags []cli.Flag, name string) bool {
 
 // takesList reports whether a flag's help shows its value as a list, such as `N,N` or `NAMES`.
 func takesList(flag cli.Flag) bool {
+	placeholder := placeholderOf(flag)
+	return strings.Contains(placeholder, ",") || placeholder == "NAMES"
+}
+
+// placeholderOf returns the word that stands for a flag's value in its help.
+func placeholderOf(flag cli.Flag) string {
 	_, quoted, _ := strings.Cut(flag.(cli.DocGenerationFlag).GetUsage(), "`")
 	placeholder, _, _ := strings.Cut(quoted, "`")
-	return strings.Contains(placeholder, ",") || placeholder == "NAMES"
+	return placeholder
 }

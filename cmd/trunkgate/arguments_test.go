@@ -14,6 +14,7 @@ func TestNoFlagIsDroppedSilently(t *testing.T) {
 		"user set 1 --name a --name b":             "--name is given twice",
 		"user import x --dry-run --dry-run=false":  "--dry-run is given twice",
 		"--config a user list --config b":          "--config is given twice",
+		"user set 1 --password \xd5\xc5":           "--password is not UTF-8",
 		"link release --id 1 --mc-id 2":            "--id is given twice",
 		"user import x --sheet --dry-run":          "--sheet has no value before --dry-run",
 		"user set 1 --password a --password other": "--password is given twice with different values; give it once;",

@@ -11,8 +11,8 @@ import (
 )
 
 // terminalOf returns the terminal behind a reader or a writer, or nil.
-func terminalOf[Stream any](stream Stream) *os.File {
-	file, isFile := any(stream).(*os.File)
+func terminalOf(stream any) *os.File {
+	file, isFile := stream.(*os.File)
 	if !isFile || !term.IsTerminal(int(file.Fd())) {
 		return nil
 	}

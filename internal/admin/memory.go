@@ -9,7 +9,7 @@ import (
 const (
 	// bulkMemory is how far the process may grow for one import before the garbage collector works harder. Left
 	// alone, it would let the process reach twice what the import needs.
-	bulkMemory = 220 << 20
+	bulkMemory = 200 << 20
 	// worthReturning is the growth after which memory goes back to the system at once.
 	worthReturning = 64 << 20
 )

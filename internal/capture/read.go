@@ -19,6 +19,9 @@ import (
 // maxFrame is Wireshark's own limit.
 const maxFrame = 256 << 10
 
+// maxInterfaces bounds those that a file describes, since the library keeps each.
+const maxInterfaces = 65536
+
 // ErrCut is a file that ends in the middle of a packet, as one does that is still being written.
 var ErrCut = errors.New("is cut short or damaged")
 
@@ -60,9 +63,10 @@ func open(r io.Reader) (source, error) {
 // blocks passes on those pcapng blocks that are needed and whose lengths are
 // sound. The library would allocate whatever a damaged length asks for.
 type blocks struct {
-	from  *bufio.Reader
-	order binary.ByteOrder
-	rest  []byte
+	from       *bufio.Reader
+	order      binary.ByteOrder
+	rest       []byte
+	interfaces int
 }
 
 func (b *blocks) Read(p []byte) (int, error) {
@@ -78,7 +82,12 @@ func (b *blocks) Read(p []byte) (int, error) {
 			b.order = map[bool]binary.ByteOrder{true: binary.BigEndian, false: binary.LittleEndian}[head[8] == 0x1a]
 		}
 		kind, length := b.order.Uint32(head), b.order.Uint32(head[4:])
-		if length < 12 || length > 64*maxFrame {
+		if kind == description {
+			b.interfaces++
+		}
+		// A packet may be kept as a fragment, and so gets less room than a block that is passed over.
+		tooLong := length > 64*maxFrame || kind == enhancedPacket && length > 2*maxFrame
+		if length < 12 || tooLong || b.interfaces > maxInterfaces {
 			return 0, ErrCut
 		}
 		block := make([]byte, length)

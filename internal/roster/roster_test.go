@@ -197,7 +197,7 @@ func TestASmallFileCannotCostMuch(t *testing.T) {
 		"merges that overlap": {
 			book{rows: repeat("101|a", 1000), merges: strings.Fields(strings.Repeat("B2:B9999 ", 1000))}.String(), "damaged",
 		},
-		"ranges":           {"mdn,priority\n" + strings.Repeat("10000000-10099999,x\n", 1000), "limit of 150000 rows"},
+		"ranges":           {"mdn,priority\n" + strings.Repeat("10000000-10099999,x\n", 1000), "limit of 120000 rows"},
 		"ranges of groups": {"mdn,groups\n10000000-10099999,32820000-32820200\n", "limit of 1000000 groups"},
 		"deep JSON":        {`[{"mdn":` + strings.Repeat("[", 1<<20), "depth"},
 		"wide JSON":        {`[{"mdn":[` + strings.Repeat("1,", 1<<20) + "1]}]", "object 1 is larger than the limit"},

@@ -40,9 +40,10 @@ func parseFormat(code string) *numberFormat {
 	if len(code) > longest {
 		return unknownFormat
 	}
-	if lower := strings.ToLower(code); lower == "general" || lower == "g/通用格式" || lower == "@" || lower == "" {
+	switch lower := strings.ToLower(code); {
+	case lower == "general" || lower == "g/通用格式" || lower == "@" || lower == "":
 		return nil
-	} else if strings.Contains(lower, "general") || strings.Contains(lower, "g/通用格式") {
+	case strings.Contains(lower, "general") || strings.Contains(lower, "g/通用格式"):
 		return unknownFormat
 	}
 	f := new(numberFormat)

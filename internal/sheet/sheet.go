@@ -21,7 +21,7 @@ const (
 	// MaxSize bounds a file, and what is unpacked of a workbook.
 	MaxSize = 128 << 20
 	// MaxRows bounds the rows that hold something in a wanted column.
-	MaxRows = 150_000
+	MaxRows = 120_000
 	// MaxText bounds the octets in the wanted columns.
 	MaxText = 16 << 20
 	// maxLine bounds one row of a text file, one object of JSON, and one element of a workbook.
