@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -82,6 +83,19 @@ func udpPorts(st admin.Status, firstMedia uint16) (ports []netip.AddrPort) {
 	return ports
 }
 
+// persistentTerminal registers again after a 503, which is a stranger's due while the processors cannot keep up.
+func (s *site) persistentTerminal(n int, options ...option) *sim.Terminal {
+	s.provision(n)
+	terminal := s.handset(n, options...)
+	for {
+		_, err := terminal.Register(s.ctx)
+		if r, refused := errors.AsType[sim.Refusal](err); !refused || r.Status != 503 {
+			check(err)
+			return terminal
+		}
+	}
+}
+
 func TestCallsGoOnAndHelpGetsThroughAFloodOfJunkBadRegistrationsAndSlowClients(t *testing.T) {
 	runBinary(t, setup{serial: true, floor: endless, epoc: `location_listen: "127.0.0.1:0"`, top: `snmp: {listen: "127.0.0.1:0", community: example-community}` + "\n"}, func(b *box) {
 		b.addGroup(shared)
@@ -101,8 +115,8 @@ func TestCallsGoOnAndHelpGetsThroughAFloodOfJunkBadRegistrationsAndSlowClients(t
 		flooding.Go(func() { flood(ctx, []netip.AddrPort{sip}, 1_000_000, 20_000, badRegistration(mdn(0))) })
 		b.alarm("overload")
 		b.speak(calls[0], calls[1], b.radios())
-		newcomer := b.terminal(2, func(c *sim.TerminalConfig) { c.Transport = "TCP" })
-		help := b.call(local, sim.CallOptions{Talk: true, Emergency: true}, newcomer, b.terminal(3))
+		newcomer := b.persistentTerminal(2, func(c *sim.TerminalConfig) { c.Transport = "TCP" })
+		help := b.call(local, sim.CallOptions{Talk: true, Emergency: true}, newcomer, b.persistentTerminal(3))
 		b.speak(help[0], help[1])
 		equal(b.press(calls[1]).Type, tbcp.Granted)
 
@@ -127,6 +141,6 @@ func TestAStrangersHugeMessageEndsItsConnectionAtOnce(t *testing.T) {
 			check(conn.Close())
 		}
 		equal(s.status().Counters["epoc_dropped_malformed"], 2)
-		contains(newVisitor(fmt.Sprint("http://", s.address("admin.listen"))).gets(400, "POST /v1/session", `{"name":"`+strings.Repeat("x", 100_000)), "too large")
+		contains(newVisitor(fmt.Sprint("http://", s.address("admin.listen"))).gets(400, "POST /v1/session", `{"name":"`+strings.Repeat("x", 100_000)), "larger than the limit")
 	})
 }

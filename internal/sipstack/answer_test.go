@@ -169,3 +169,31 @@ func TestOnlyItsSenderOrTheProxyItselfCancelsAnInvite(t *testing.T) {
 	send("ACK", "z9hG4bK1", "")
 	r.finish("100 481 481 200 487 failed(true,false)")
 }
+
+func TestAFlowThroughAProxyOutlastsItsConnections(t *testing.T) {
+	flows, closed := make(chan Flow, 1), make(chan Flow, 1)
+	s, _ := realStack(t, func(in *Incoming) { flows <- in.Flow })
+	ours, theirs := must(net.Listen("tcp", anyPort.String())), must(net.ListenTCP("tcp", net.TCPAddrFromAddrPort(anyPort)))
+	defer func() { _ = theirs.Close() }()
+	s.Loop.Do(func() {
+		s.Proxies = []netip.AddrPort{netip.MustParseAddrPort(theirs.Addr().String())}
+		s.Closed = func(f Flow) { closed <- f }
+	})
+	s.ServeStream(ours, TCP)
+	first := must(net.Dial("tcp", ours.Addr().String()))
+	must(first.Write(optionsWith("SIP/2.0/TCP "+theirs.Addr().String(), "SIP/2.0/UDP 198.51.100.9")))
+	out := Outgoing{Flow: <-flows, Method: sip.MESSAGE, URI: "sip:u@198.51.100.9", From: "sip:x", To: "sip:x"}
+	expectMessage := func(conn net.Conn) {
+		_ = conn.SetDeadline(time.Now().Add(20 * time.Second))
+		if got := must(readMessage(bufio.NewReader(conn), maxMessage)); !strings.HasPrefix(string(got), "MESSAGE") {
+			t.Errorf("the proxy got %q", got)
+		}
+		_ = conn.Close()
+	}
+	s.Loop.Do(func() { s.Send(out, nil) })
+	expectMessage(first)
+	<-closed
+	s.Loop.Do(func() { s.Send(out, nil) })
+	_ = theirs.SetDeadline(time.Now().Add(20 * time.Second))
+	expectMessage(must(theirs.Accept()))
+}
