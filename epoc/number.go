@@ -17,6 +17,9 @@ func (a *Adapter) numberOf(uri sip.Uri) string {
 
 // numberIn is numberOf for text: a bare number, or a header's value.
 func (a *Adapter) numberIn(text string) string {
+	if text == "" {
+		return ""
+	}
 	return a.asListed(text, sipstack.NumberIn(text))
 }
 

@@ -59,7 +59,6 @@ func (a *Adapter) apply(in *sipstack.Incoming, ext pttext.Header, user gateway.U
 	who, now := applicant{user.MDN, in.Flow}, a.config.Loop.Now()
 	said := particularsIn(in, ext).or(a.applicants.recall(who, now))
 	reg := a.registrationFrom(user, contact, said)
-	answering := ext.Get("MSAuthCode") != "" || in.GetHeader("Authorization") != nil
 	switch {
 	case !fits:
 		refuseRegister(in, gateway.CauseMalformed, "Contact may have 512 octets, and Path 1024")
@@ -74,7 +73,8 @@ func (a *Adapter) apply(in *sipstack.Incoming, ext pttext.Header, user gateway.U
 	}
 	// Tables 5 and 6 bind those who claim the standard's service, but not a plain SIP phone or a trunk.
 	// A refresh may bring credentials unasked, and then the IMSI of its registration stands.
-	if answering && ext.Has("pttRegister") && reg.IMSI == "" && reg.Relay == "" {
+	lacksIMSI := reg.IMSI == "" && reg.Relay == "" && ext.Has("pttRegister")
+	if lacksIMSI && (answer != "" || in.GetHeader("Authorization") != nil) {
 		refuseRegister(in, gateway.CauseMalformed, "The answer to a challenge must give IMSI")
 		return
 	}
@@ -92,7 +92,7 @@ func (a *Adapter) apply(in *sipstack.Incoming, ext pttext.Header, user gateway.U
 	}
 }
 
-// registrationFrom returns what to bind. What the terminal said in an earlier registration stands until it says otherwise.
+// registrationFrom returns what to bind. What the terminal has said before stands until it says otherwise.
 func (a *Adapter) registrationFrom(user gateway.User, contact gateway.Contact, said particulars) gateway.Registration {
 	reg := gateway.Registration{MDN: user.MDN, Contact: contact, Device: said.device, IMSI: said.imsi}
 	if trunk := a.trunkAt(contact.Remote); trunk != nil {

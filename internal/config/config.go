@@ -214,7 +214,10 @@ func DataDirOf(path string) (string, error) {
 	}
 	text, _ := textfile.Read(path, maxFileSize)
 	for line := range strings.Lines(text) {
-		if alone, fault := Parse(path, line); strings.HasPrefix(line, "data_dir:") && fault == nil {
+		if !strings.HasPrefix(line, "data_dir:") {
+			continue
+		}
+		if alone, fault := Parse(path, line); fault == nil {
 			if filepath.IsAbs(alone.DataDir) {
 				return alone.DataDir, nil
 			}

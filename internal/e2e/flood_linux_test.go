@@ -48,7 +48,8 @@ func junk(i int) []byte { return noise[i%2048:][:i%1400] }
 // badRegistration names a real user, so that the gateway must challenge it.
 func badRegistration(number string) func(int) []byte {
 	return func(i int) []byte {
-		return fmt.Appendf(nil, "REGISTER sip:127.0.0.1 SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%d\r\nFrom: <sip:%s@x>;tag=1\r\nTo: <sip:%[3]s@x>\r\nCall-ID: %[2]d\r\nCSeq: 1 REGISTER\r\n"+
+		return fmt.Appendf(nil, "REGISTER sip:127.0.0.1 SIP/2.0\r\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%d;rport\r\nFrom: <sip:%s@x>;tag=1\r\nTo: <sip:%[3]s@x>\r\nCall-ID: %[2]d\r\nCSeq: 1 REGISTER\r\n"+
+			"Contact: <sip:%[3]s@%[1]s>\r\n"+
 			`Authorization: Digest username="%[3]s", nonce="00", uri="sip:x", response="00"`+"\r\n\r\n", flooder, i, number)
 	}
 }

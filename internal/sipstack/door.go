@@ -2,6 +2,7 @@ package sipstack
 
 import (
 	"bytes"
+	"net/netip"
 	"slices"
 	"strconv"
 	"sync"
@@ -26,11 +27,15 @@ const (
 // userLimit bounds a flow for each user on it. It allows for being invited to 256 groups at once.
 var userLimit = rate.Limit{Every: 2 * time.Millisecond, Burst: 2000}
 
+// lastPlacesLimit is what one address may bring while the strangers' queue is nearly full.
+var lastPlacesLimit = rate.Limit{Every: 100 * time.Millisecond, Burst: 20}
+
 // A door decides, before any parsing, what a public stack takes in.
 type door struct {
 	sync.Mutex
-	known     map[Flow]*allowance
-	strangers rate.Crowd
+	known      map[Flow]*allowance
+	strangers  rate.Crowd
+	lastPlaces rate.Table[netip.Prefix]
 }
 
 type allowance struct {
@@ -95,13 +100,21 @@ func (s *Stack) letIn(data []byte, flow Flow, now time.Time) (in, stranger bool)
 		s.malformed.Inc() // and spends nobody's allowance
 		return false, true
 	default:
-		_, waiting := s.Loop.Backlog()
-		in = waiting < loop.IdleLength && s.door.strangers.Take(flow.Remote.Addr(), now)
+		in = s.hasRoomFor(flow.Remote.Addr(), now) && s.door.strangers.Take(flow.Remote.Addr(), now)
 	}
 	if !in {
 		s.overload.Inc()
 	}
 	return in, a == nil
+}
+
+// hasRoomFor keeps the last quarter of the strangers' queue for addresses that bring little.
+func (s *Stack) hasRoomFor(stranger netip.Addr, now time.Time) bool {
+	_, waiting := s.Loop.Backlog()
+	if waiting < loop.IdleLength*3/4 {
+		return true
+	}
+	return waiting < loop.IdleLength && s.door.lastPlaces.Take(rate.Source(stranger), now)
 }
 
 // canWait reports whether a message is new work that may be turned away. What

@@ -80,3 +80,15 @@ func TestAFullQueueOfNewWorkLeavesRoomForWhatCannotWait(t *testing.T) {
 	r.waiting(0, "INVITE", "help")
 	r.finish("INVITE help")
 }
+
+func TestOneStrangersFloodLeavesRoomForAnother(t *testing.T) {
+	r := publicRig(t)
+	for range 2 * loop.IdleLength {
+		if in, _ := r.letIn(requestTo("REGISTER", "flooder"), peer, r.began); in {
+			r.Loop.PostIdle(func() {})
+		}
+	}
+	newcomer := Flow{Transport: UDP, Remote: netip.MustParseAddrPort("192.0.2.66:5060")}
+	r.receive(requestTo("REGISTER", "newcomer"), newcomer, nil)
+	r.finish("REGISTER newcomer")
+}

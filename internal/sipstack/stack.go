@@ -24,6 +24,7 @@ import (
 
 	"trunkgate/internal/counter"
 	"trunkgate/internal/loop"
+	"trunkgate/internal/rate"
 	"trunkgate/internal/sockets"
 	"trunkgate/internal/tap"
 )
@@ -170,6 +171,7 @@ func New(config Config) *Stack {
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.open.closers, s.door.known = map[io.Closer]bool{}, map[Flow]*allowance{}
+	s.door.lastPlaces = rate.Table[netip.Prefix]{Limit: lastPlacesLimit, Size: loop.IdleLength}
 	return s
 }
 
