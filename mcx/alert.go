@@ -148,7 +148,7 @@ func (a *Adapter) takeAlert(r request, group gateway.Group, info mcbody.Info, pa
 		a.gw.Keep(al.key(), encode(al))
 	} else {
 		al.Point = nil
-		al.lapse = a.loop.After(alertNews, al.forget)
+		al.lapse = a.loop.After(cancellationNews, al.forget)
 		a.gw.Keep(al.key(), nil)
 	}
 	a.showAlerts(al.User)
@@ -227,11 +227,4 @@ func (a *Adapter) restoreAlerts() {
 		}
 		return true
 	})
-}
-
-// dropAlertsOf forgets those of a user who has been deleted, and so can never cancel them.
-func (a *Adapter) dropAlertsOf(user string) {
-	for _, al := range inOrder(a.alerts.byUser[user]) {
-		al.forget()
-	}
 }

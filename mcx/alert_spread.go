@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// alertNews is how long an alert, or its cancellation, is brought to those who missed it.
-	alertNews  = time.Hour
-	alertRetry = 5 * time.Second
+	// An alert, and its cancellation, are brought for so long to those who missed them.
+	alertNews, cancellationNews = time.Hour, 10 * time.Minute
+	alertRetry                  = 5 * time.Second
 	// missed stands in alert.told for a copy that did not arrive.
 	missed = -1
 )

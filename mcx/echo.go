@@ -20,6 +20,8 @@ type echo struct {
 	dialog
 	User  string `json:"user"`
 	trunk *voiceLeg
+	// promoted says that the dialog has become the trunk's own.
+	promoted bool
 }
 
 // absorb takes an invitation as an echo, unless it shows that the home has lost the leg.
@@ -57,13 +59,51 @@ func (l *voiceLeg) absorb(r request) bool {
 }
 
 // awaitOtherByes follows the home's BYE on the leg that has the media. A home that ends its call
-// ends every dialog. If one stays, only this leg's user has been let go, and the leg is set up again.
+// ends every dialog at once. If one stays, only this leg's user has been let go.
 func (l *voiceLeg) awaitOtherByes(cause gateway.Cause) {
 	l.released = cause
-	l.timer = l.peer.loop.After(2*l.peer.config.T1, func() { // It covers one BYE that is lost.
-		l.close()
+	l.timer = l.peer.loop.After(l.peer.config.T1/10, l.promoteEcho)
+}
+
+// promoteEcho moves the media to the home's newest dialog, by re-INVITE.
+func (l *voiceLeg) promoteEcho() {
+	e := l.Echoes[len(l.Echoes)-1]
+	l.Echoes = l.Echoes[:len(l.Echoes)-1]
+	e.timer.Stop()
+	ended, tracked := l.session, slices.Contains(l.peer.dialogs, &l.dialog)
+	l.dialog, l.User = e.dialog, e.User
+	l.owner, l.probing, l.suspect = l, false, true
+	e.session, e.promoted = ended, true
+	if !tracked {
+		l.peer.track(&l.dialog)
+	}
+	lines := slices.Clone(l.Ours.Lines)
+	for _, line := range l.offerLines(l.offerControl(), l.Format) {
+		// Each line keeps its place in the description (RFC 3264 8).
+		if i := slices.IndexFunc(lines, func(old mcsdp.Line) bool { return old.Kind == line.Kind }); i >= 0 {
+			lines[i] = line
+		} else {
+			lines = append(lines, line)
+		}
+	}
+	rejoin := func() {
+		l.Release(gateway.CauseAbnormal)
 		l.leg.Ended(gateway.CauseAbnormal)
+	}
+	sent := l.reinvite(sipstack.Content{}.WithBody(mcbody.Body{l.describe(lines)}.Join()), func(res *sip.Response) {
+		answer, _ := descriptionIn(res)
+		if !res.IsSuccess() || l.codecInAnswer(answer) == "" {
+			rejoin()
+			return
+		}
+		l.released = ""
+		l.follow(answer)
+		l.peer.GroupChanged(l.leg.Call().Group.GDN)
+		l.Regraded()
 	})
+	if !sent {
+		rejoin()
+	}
 }
 
 func (e *echo) answer(offer mcsdp.Description) mcbody.Part {
@@ -76,13 +116,14 @@ func (e *echo) answer(offer mcsdp.Description) mcbody.Part {
 }
 
 func (e *echo) Request(in *sipstack.Incoming) {
+	if e.promoted {
+		e.trunk.Request(in)
+		return
+	}
 	switch r, unhandled := e.routine(in); {
 	case !unhandled:
 	case in.Method == sip.BYE:
 		e.lost()
-		if trunk := e.trunk; trunk.released != "" && len(trunk.Echoes) == 0 {
-			trunk.left(trunk.released, trunk.released)
-		}
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
 	default:
@@ -102,11 +143,26 @@ func (e *echo) lost() {
 	e.timer.Stop()
 	e.trunk.Echoes = slices.DeleteFunc(e.trunk.Echoes, func(other *echo) bool { return other == e })
 	e.keep()
+	if trunk := e.trunk; trunk.session.Over() && trunk.released != "" && len(trunk.Echoes) == 0 {
+		trunk.left(trunk.released, trunk.released)
+	}
 }
 
 func (e *echo) keep() { e.trunk.keep() }
 
-func (e *echo) Failed(sipstack.Failure)  { e.lost() }
+func (e *echo) Failed(f sipstack.Failure) {
+	if e.promoted {
+		e.trunk.Failed(f)
+	} else {
+		e.lost()
+	}
+}
+
+func (e *echo) Confirmed(ack *sip.Request) {
+	if e.promoted {
+		e.trunk.Confirmed(ack)
+	}
+}
+
 func (e *echo) Answered(*sip.Response)   {}
-func (e *echo) Confirmed(*sip.Request)   {}
 func (e *echo) follow(mcsdp.Description) {}

@@ -17,9 +17,6 @@ func (a *Adapter) UserChanged(old gateway.User) {
 	case exists && user.MCID == old.MCID:
 		return
 	}
-	if !exists {
-		a.dropAlertsOf(old.MCID)
-	}
 	served := func(s *side) bool {
 		unmapped := a.numberOf(s.User) == "" && a.ownerOf(s.User) == s.peer
 		byFallback := unmapped && s.peer.settings.Fallback == old.MDN

@@ -40,7 +40,7 @@ type voiceLeg struct {
 	repeats     resend.Set
 	stall       *loop.Timer
 	regrading   *loop.Timer
-	// released is the cause of the home's BYE, while its other dialogs still stand.
+	// released is the cause of the home's BYE, until another of its dialogs has taken the media.
 	released gateway.Cause
 }
 
@@ -149,6 +149,10 @@ func (l *voiceLeg) Probe() { l.probe() }
 func (l *voiceLeg) keep() { l.leg.Changed() }
 
 func (l *voiceLeg) lost() {
+	if l.released != "" { // The home had ended its other dialogs too.
+		l.left(l.released, l.released)
+		return
+	}
 	l.close()
 	if l.forgotten {
 		l.leg.Forgotten()

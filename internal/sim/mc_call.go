@@ -19,12 +19,15 @@ type MCOptions struct {
 	Info    mcbody.Info
 	Focus   bool
 	Headers sipstack.Content
+	Parts   mcbody.Body    // more of the INVITE's body
 	Formats []mcsdp.Format // AMR-WB by default
 	Control mcsdp.Control
 	Duplex  bool   // no floor control
 	Picture string // H264 or H265, for a video call
 	// Direction is that of the video: sendonly to push, recvonly to pull.
 	Direction string
+	// Offerless leaves the description out of the INVITE, and answers in the ACK. It is for voice.
+	Offerless bool
 }
 
 // An MCCall is one user's dialog.
@@ -34,14 +37,16 @@ type MCCall struct {
 	Answer     *sip.Response
 	Theirs     mcsdp.Description
 
-	mc       *MC
-	session  *sipstack.Session
-	ours     mcsdp.Description
-	focus    bool
-	up, over bool
-	rang     bool
-	ending   error
-	requests []MCRequest
+	mc        *MC
+	session   *sipstack.Session
+	ours      mcsdp.Description
+	focus     bool
+	up, over  bool
+	rang      bool
+	offerless bool
+	ending    error
+	reason    string
+	requests  []MCRequest
 	mcMedia
 }
 
@@ -59,7 +64,7 @@ func (m *MC) Dial(ctx context.Context, o MCOptions) (*MCCall, error) {
 	if err := m.awaitGateway(ctx); err != nil {
 		return nil, err
 	}
-	c := &MCCall{mc: m, focus: o.Focus}
+	c := &MCCall{mc: m, focus: o.Focus, offerless: o.Offerless}
 	if o.Formats == nil {
 		o.Formats = []mcsdp.Format{{PayloadType: 104, Codec: media.AMRWB}}
 	}
@@ -81,7 +86,14 @@ func (m *MC) Dial(ctx context.Context, o MCOptions) (*MCCall, error) {
 		if o.Info.Kind == mcbody.Private {
 			body = append(body, mcbody.RecipientPart(o.Info.Target))
 		}
-		c.session = m.stack.Invite(m.outgoing(sip.INVITE, c.content(o.Headers, body...)), c)
+		content := c.content(o.Headers, append(body, o.Parts...)...)
+		if o.Offerless {
+			content = content.WithBody(body.Join())
+		}
+		c.session = m.stack.Invite(m.outgoing(sip.INVITE, content), c)
+		if o.Offerless {
+			c.session.HoldAck()
+		}
 		return nil
 	})
 }
@@ -111,6 +123,10 @@ func (c *MCCall) Rang(ctx context.Context) error {
 func (m *MC) invited(in *sipstack.Incoming, r MCRequest) {
 	c := &MCCall{mc: m, Invitation: r, focus: !in.Contact().Params.Has("isfocus")}
 	c.Theirs, _ = mcsdp.Decode(r.Body.Find(mcsdp.ContentType))
+	if r.Body.Find(mcsdp.ContentType) == nil {
+		m.offerTo(in, c)
+		return
+	}
 	audio, _ := c.Theirs.Find(mcsdp.Audio)
 	formats := audio.Voice()
 	if m.behaviour.Formats != nil {
@@ -146,6 +162,21 @@ func (m *MC) invited(in *sipstack.Incoming, r MCRequest) {
 	} else {
 		c.session.Accept(c.content(sipstack.Content{}))
 	}
+}
+
+// offerTo accepts an INVITE that has no offer with one of PCMA.
+func (m *MC) offerTo(in *sipstack.Incoming, c *MCCall) {
+	if c.open(m) != nil {
+		in.Respond(sip.StatusInternalServerError, sipstack.Content{})
+		return
+	}
+	c.offerless = true
+	c.ours.Lines = []mcsdp.Line{
+		c.audioLine(mcsdp.VoiceLine("speech", mcsdp.Offer([]media.Codec{media.PCMA})...)),
+		mcsdp.Control{}.Line("MCPTT").At(c.control.local.Port()),
+	}
+	c.session, m.calls = in.Session(c), append(m.calls, c)
+	c.session.Accept(c.content(sipstack.Content{}))
 }
 
 // Invited waits for the gateway's INVITE to a user or a group, and for its ACK unless the call is ringing.
@@ -186,6 +217,28 @@ func (c *MCCall) Reinvite(ctx context.Context, headers sipstack.Content, info mc
 	})
 }
 
+// Propose offers a change to the text of the description, for this re-INVITE only.
+func (c *MCCall) Propose(ctx context.Context, change func(sdp string) string) (*sip.Response, error) {
+	return c.mc.exchange(ctx, func(done func(*sip.Response)) {
+		content := c.content(sipstack.Content{})
+		content.Body = []byte(change(string(content.Body)))
+		if !c.session.Reinvite(content, done) {
+			done(nil)
+		}
+	})
+}
+
+// HangUpFor ends the call with a Reason.
+func (c *MCCall) HangUpFor(reason string) {
+	c.mc.world.loop.Do(func() {
+		c.session.Hangup(sip.StatusTemporarilyUnavailable, sipstack.With("Reason", reason))
+		c.end(nil)
+	})
+}
+
+// Reason returns that of the gateway's BYE.
+func (c *MCCall) Reason() string { return read(c.mc.world, func() string { return c.reason }) }
+
 // Reinvited waits for the gateway's re-INVITE.
 func (c *MCCall) Reinvited(ctx context.Context) (MCRequest, error) {
 	return take(ctx, c.mc.world, "a re-INVITE", &c.requests, func(MCRequest) bool { return true })
@@ -206,12 +259,27 @@ func (c *MCCall) Answered(res *sip.Response) {
 	body, _ := mcbody.Split(sipstack.Header(res, "Content-Type"), res.Body())
 	c.Theirs, _ = mcsdp.Decode(body.Find(mcsdp.ContentType))
 	audio, _ := c.Theirs.Find(mcsdp.Audio)
-	c.aim(c.Theirs, append(audio.Voice(), mcsdp.Format{})[0])
+	format := append(audio.Voice(), mcsdp.Format{})[0]
+	if c.offerless {
+		wanted := c.ours.Lines[0].Voice()[0].Codec
+		if i := slices.IndexFunc(audio.Voice(), func(f mcsdp.Format) bool { return f.Codec == wanted }); i >= 0 {
+			format = audio.Voice()[i]
+		}
+		c.ours.Lines[0] = c.audioLine(mcsdp.VoiceLine("speech", format))
+		c.session.Ack(c.content(sipstack.Content{}))
+	}
+	c.aim(c.Theirs, format)
 	c.Answer, c.up = res, true
 }
 
 // Confirmed is part of sipstack.Handler.
-func (c *MCCall) Confirmed(*sip.Request) { c.up = true }
+func (c *MCCall) Confirmed(ack *sip.Request) {
+	if answer := readRequest(ack).Body.Find(mcsdp.ContentType); c.offerless && answer != nil {
+		c.Theirs, _ = mcsdp.Decode(answer)
+		c.aim(c.Theirs, c.ours.Lines[0].Voice()[0])
+	}
+	c.up = true
+}
 
 // Failed is part of sipstack.Handler.
 func (c *MCCall) Failed(f sipstack.Failure) { c.end(mcRefusal(f.Refusal)) }
@@ -222,8 +290,12 @@ func (c *MCCall) Request(in *sipstack.Incoming) {
 	case in.Method == sip.BYE:
 		in.Respond(sip.StatusOK, sipstack.Content{})
 		c.session.Forget()
+		c.reason = sipstack.Header(in.Request, "Reason")
 		c.end(nil)
 	case in.IsInvite():
+		if offer, err := mcsdp.Decode(r.Body.Find(mcsdp.ContentType)); err == nil && c.Answer != nil {
+			c.aim(offer, c.format)
+		}
 		if c.requests = append(c.requests, r); !c.mc.refuses(in, r) {
 			c.session.AcceptAgain(in, c.content(sipstack.Content{}))
 		}
