@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"net/url"
 	"strings"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"trunkgate/internal/admin"
 	"trunkgate/internal/journal"
 	"trunkgate/internal/record"
+	"trunkgate/internal/sheet"
 )
 
 func span(milliseconds int64) string {
@@ -38,7 +40,7 @@ func recordCommand() *cli.Command {
 	}
 	by := filter("by", "keep sums apart by `"+strings.Join(record.Ways, "|")+"`")
 	return &cli.Command{Name: "record", Usage: "look into past calls, links and messages", Subcommands: []*cli.Command{
-		records.listCommand("list"), records.exportCommand(),
+		records.listCommand("list"), recordExportCommand(records),
 		commandOn("show", "show the latest record with an ID, with its talkers and what became of each leg", &cli.StringFlag{Name: "id", Usage: "its `ID`"}, nil, showRecord),
 		{Name: "stats", Usage: "sum the traffic of the records that match", Flags: records.flags(by), Action: func(c *cli.Context) error {
 			values, err := parameters(c, records.flags(by))
@@ -53,6 +55,43 @@ func recordCommand() *cli.Command {
 			}))
 		}},
 	}}
+}
+
+// recordExportCommand adds --legs to the export that every history has.
+func recordExportCommand(records history[record.Record]) *cli.Command {
+	command := records.exportCommand()
+	exportRecords := command.Action
+	command.Flags = append(command.Flags, &cli.BoolFlag{Name: "legs", Usage: "write a row for each leg, with its loss and jitter"})
+	command.Action = func(c *cli.Context) error {
+		if !c.Bool("legs") {
+			return exportRecords(c)
+		}
+		return export(c, record.LegColumns(), func(w io.Writer, format string) error {
+			if format == "json" { // it holds the legs anyway
+				return records.writeJSON(c, w)
+			}
+			return writeLegs(c, records, w, format)
+		})
+	}
+	return command
+}
+
+func writeLegs(c *cli.Context, records history[record.Record], w io.Writer, format string) error {
+	var errRead error
+	errWrite := sheet.Stream(w, format, func(yield func([]string) bool) {
+		if !yield(record.LegColumns()) {
+			return
+		}
+		_, errRead = records.each(c, 0, func(r record.Record) bool {
+			for _, l := range r.Legs {
+				if !yield(r.LegCells(l)) {
+					return false
+				}
+			}
+			return true
+		})
+	})
+	return cmp.Or(errRead, errWrite)
 }
 
 func showRecord(c *cli.Context, id string) error {

@@ -69,7 +69,8 @@ message 32820200 32820203 false barred gateway 在吗
 message 32820200 777 false unknown_called_party gateway
 `)
 		// 21 packets of 20 ms came in. Each terminal was sent the other's, and the core all in packets of 60 ms.
-		contains(b.cli("record show", fmt.Sprint(all[0].ID)), "21 in, 30 out", "talker 32820200  2 bursts", "talker 32820201  1 bursts", "leg 32820202     failed after", "busy (terminal)", "14 packets in, 7 out")
+		contains(b.cli("record show", fmt.Sprint(all[0].ID)), "21 in, 30 out", "talker 32820200  2 bursts", "talker 32820201  1 bursts", "leg 32820202     failed after", "busy (terminal)", "14 packets in, 7 out", "0 of 14 lost (0%), jitter ")
+		contains(b.cli("record export --legs"), ",inbound_loss_percent,", ",32820200,,yes,", ",14,7,0,0,")
 
 		_ = b.signal(syscall.SIGKILL)
 		b.serve()

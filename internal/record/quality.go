@@ -43,13 +43,3 @@ func (r Reception) String() string {
 	}
 	return fmt.Sprintf("%d of %d lost (%g%%), jitter %g ms", r.Lost, r.Expected, r.LossPercent, r.Jitter)
 }
-
-// worstReception returns the highest loss and the highest jitter on any leg, in either direction.
-func (r Record) worstReception() (lossPercent, jitter float64, known bool) {
-	for _, l := range r.Legs {
-		known = known || l.Quality != Quality{}
-		lossPercent = max(lossPercent, l.Inbound.LossPercent, l.Outbound.LossPercent)
-		jitter = max(jitter, l.Inbound.Jitter, l.Outbound.Jitter)
-	}
-	return lossPercent, jitter, known
-}

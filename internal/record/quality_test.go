@@ -18,12 +18,10 @@ func TestLossAndJitterInJSONAndInARow(t *testing.T) {
 	if !strings.Contains(string(text), want) || strings.Count(string(text), "bound") != 2 {
 		t.Errorf("got %s", text)
 	}
-	r := Record{Legs: []Leg{talker, silent}}
-	from := slices.Index(r.Columns(), "worst_loss_percent")
-	if got := r.Cells()[from:]; !slices.Equal(got, []string{"0.33", "20", "1 in 0.33% 1.23ms out 0% 20ms"}) {
-		t.Errorf("the row ends in %q", got)
-	}
-	if got := len(Record{Legs: slices.Repeat([]Leg{talker}, MaxLegs)}.receptions()); got > 32767 {
-		t.Errorf("%d characters are more than a cell holds", got)
+	for l, want := range map[Leg]string{talker: "1,0.33,1.23,0,0,20", silent: ",,,,,"} {
+		from := slices.Index(LegColumns(), "inbound_packets_lost")
+		if got := strings.Join(Record{}.LegCells(l)[from:], ","); got != want {
+			t.Errorf("the row ends in %q, want %q", got, want)
+		}
 	}
 }

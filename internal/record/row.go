@@ -3,6 +3,7 @@ package record
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"trunkgate/internal/journal"
@@ -10,11 +11,7 @@ import (
 
 // Columns is part of sheet.Entry.
 func (Record) Columns() []string {
-	return []string{
-		"started", "ended", "seconds", "id", "type", "emergency", "from", "to", "group", "connected", "cause", "side",
-		"talkers", "answered", "missed", "packets_received", "packets_sent", "text",
-		"worst_loss_percent", "worst_jitter_ms", "loss_and_jitter",
-	}
+	return []string{"started", "ended", "seconds", "id", "type", "emergency", "from", "to", "group", "connected", "cause", "side", "talkers", "answered", "missed", "packets_received", "packets_sent", "text"}
 }
 
 // Cells is part of sheet.Entry.
@@ -31,39 +28,38 @@ func (r Record) Cells() []string {
 		}
 	}
 	yesNo := map[bool]string{true: "yes", false: "no"}
-	var worstLoss, worstJitter string
-	if loss, jitter, known := r.worstReception(); known {
-		worstLoss, worstJitter = fmt.Sprint(loss), fmt.Sprint(jitter)
-	}
 	return []string{
 		journal.Stamp(r.Started), journal.Stamp(r.Ended), fmt.Sprintf("%.3f", r.Ended.Sub(r.Started).Seconds()), r.id(), r.Type, yesNo[r.Emergency],
 		r.From.String(), r.To.String(), r.Group, yesNo[r.Connected], r.Cause, r.Side,
 		strings.Join(talkers, ";"), strings.Join(answered, ";"), strings.Join(missed, ";"), fmt.Sprint(r.Received), fmt.Sprint(r.Sent), r.Text,
-		worstLoss, worstJitter, r.receptions(),
 	}
 }
 
-// receptions lists each leg's loss and jitter, as far as a spreadsheet's cell holds them.
-func (r Record) receptions() string {
-	const longestCell = 32000
-	var items []string
-	size := 0
-	for _, l := range r.Legs {
-		if l.Quality == (Quality{}) {
-			continue
-		}
-		item := cmp.Or(l.String(), l.Via)
-		if in := l.Inbound; in.Expected > 0 {
-			item += fmt.Sprintf(" in %g%% %gms", in.LossPercent, in.Jitter)
-		}
-		if out := l.Outbound; out.Expected > 0 {
-			item += fmt.Sprintf(" out %g%% %gms", out.LossPercent, out.Jitter)
-		}
-		size += len(item) + 1
-		if size > longestCell {
-			return strings.Join(append(items, "…"), ";")
-		}
-		items = append(items, item)
+// LegColumns heads a sheet that has a row for each leg.
+func LegColumns() []string {
+	return []string{
+		"started", "id", "type", "group", "party", "via", "answered", "left_ms", "cause", "side",
+		"packets_received", "packets_sent",
+		"inbound_packets_lost", "inbound_loss_percent", "inbound_jitter_ms",
+		"outbound_packets_lost", "outbound_loss_percent", "outbound_jitter_ms",
 	}
-	return strings.Join(items, ";")
+}
+
+// LegCells returns the row of one of the record's legs. What is not known is left empty.
+func (r Record) LegCells(l Leg) []string {
+	answered := "no"
+	if l.Answered {
+		answered = "yes"
+	}
+	return slices.Concat([]string{
+		journal.Stamp(r.Started), r.id(), r.Type, r.Group, l.Party.String(), l.Via, answered, fmt.Sprint(l.Left),
+		l.Cause, l.Side, fmt.Sprint(l.Received), fmt.Sprint(l.Sent),
+	}, l.Inbound.cells(), l.Outbound.cells())
+}
+
+func (r Reception) cells() []string {
+	if r.Expected == 0 {
+		return make([]string, 3)
+	}
+	return []string{fmt.Sprint(r.Lost), fmt.Sprint(r.LossPercent), fmt.Sprint(r.Jitter)}
 }
