@@ -70,6 +70,8 @@ func (p *policyFunction) bearers() int {
 }
 
 func (p *policyFunction) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	p.tasks.Add(1)
+	defer p.tasks.Done()
 	body, _ := io.ReadAll(r.Body) // one that is cut short is refused below
 	p.mu.Lock()
 	mood, status := p.mood, http.StatusServiceUnavailable
