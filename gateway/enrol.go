@@ -137,7 +137,7 @@ func (g *Gateway) enrolled(r *registration, renewals int, v Verdict) {
 			r.retry.Stop()
 			r.retry = g.loop.After(v.Expires*3/4, func() { g.enrolSoon(r) })
 		}
-	case v.Outcome == Refused && v.Cause == CauseNetwork:
+	case v.Outcome == Refused && v.Cause.transient():
 		r.retry.Stop()
 		r.retry = g.loop.After(enrolRetry, func() { g.enrolSoon(r) })
 	case r.AtHome: // only its groups were to be updated, and the next refresh does that too

@@ -48,7 +48,12 @@ func (c *core) verdict(e gateway.Enrolment, res *sip.Response) gateway.Verdict {
 	switch {
 	case res == nil && !c.Reachable():
 		return gateway.Verdict{Outcome: gateway.NoHome, Cause: gateway.CauseNetwork}
-	case res == nil, res.IsServerError():
+	case res == nil:
+		return gateway.Verdict{Cause: gateway.CauseNetwork}
+	case res.IsServerError(): // which must not read as a judgement of the user
+		if cause := c.causeIn(res, gateway.Done); cause == gateway.CauseCongestion || cause == gateway.CauseNoResources {
+			return gateway.Verdict{Cause: cause}
+		}
 		return gateway.Verdict{Cause: gateway.CauseNetwork}
 	case res.IsSuccess():
 		return c.acceptance(e, res)

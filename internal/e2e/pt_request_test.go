@@ -157,3 +157,15 @@ func TestACoreEjectsOneTerminalAndItsCausesArePassedOn(t *testing.T) {
 		}
 	})
 }
+
+func TestACoresCauseForRefusingARegistrationReachesTheTerminal(t *testing.T) {
+	withLiteralCore(t, setup{}, func(s *site, core *wire) {
+		for n, c := range [][3]string{{"403", "C:r=168\n", "168"}, {"403", "", "6"}, {"503", "C:r=4\n", "4"}, {"500", "", "3"}} {
+			s.provision(n)
+			w := s.wire(s.address("epoc.listen"))
+			w.register(mdn(n), registerExtension)
+			core.reply(core.expect(fmt.Sprint("R p:", isi(n))), c[0], c[1]+"\n")
+			equal(find(w.expect("SIP/2.0 "+c[0][:1]), `Cause=(\d+)`), c[2])
+		}
+	})
+}
