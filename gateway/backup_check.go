@@ -87,12 +87,13 @@ func readBackedUp(c Change) (r backedUp, err error) {
 	}
 	const perGroup = len(`"123456789012345",`)
 	listed := perGroup * (len(r.user.Groups) + len(r.user.Regrouped))
+	digest := r.user.Digest.Realm + r.user.Digest.Hash
 	switch {
 	case err != nil || key == "" || key != c.Key:
 		return r, errors.New("is not a user, a group or an aircraft")
 	case utf8.RuneCountInString(name) > maxNameLength:
 		return r, fmt.Errorf("has a name of more than %d characters", maxNameLength)
-	case len(uri) > maxURI, len(r.user.Digest.Realm+r.user.Digest.Hash) > maxDigestText, len(r.Value) > maxRecordText+listed:
+	case len(uri) > maxURI, len(digest) > maxDigestText, len(r.Value) > maxRecordText+listed:
 		return r, errors.New("has a field that is too long")
 	case !slices.Contains([]State{Active, Stunned, Killed}, r.user.State):
 		return r, errors.New("has an unknown state")

@@ -27,7 +27,9 @@ func userRecord(n uint32, state State, groups ...string) Change {
 }
 
 func TestARestoreKeepsLaterStunsAndKillsUnlessToldOtherwise(t *testing.T) {
-	backup := backupOf(userRecord(101, Active), userRecord(102, Stunned), userRecord(103, Stunned), userRecord(105, Active))
+	backup := backupOf(
+		userRecord(101, Active), userRecord(102, Stunned), userRecord(103, Stunned), userRecord(105, Active),
+	)
 	for _, c := range []struct {
 		options      RestoreOptions
 		states, said string
@@ -36,7 +38,9 @@ func TestARestoreKeepsLaterStunsAndKillsUnlessToldOtherwise(t *testing.T) {
 		{RestoreOptions{}, "101:stunned 102:killed 103:stunned 105: ", "[101 102] [] [103]"},
 		{RestoreOptions{Revive: true}, "101: 102:stunned 103:stunned 105: ", "[] [101 102] [103]"},
 	} {
-		d, _ := directoryOf([]Change{userRecord(101, Stunned), userRecord(102, Killed), userRecord(103, Active), userRecord(104, Active)})
+		d, _ := directoryOf([]Change{
+			userRecord(101, Stunned), userRecord(102, Killed), userRecord(103, Active), userRecord(104, Active),
+		})
 		report, err := d.RestoreFrom(t.Context(), backup, c.options)
 		states := ""
 		for _, u := range d.Users() {
@@ -65,7 +69,8 @@ func TestAFaultyBackupChangesNothing(t *testing.T) {
 	} {
 		d, store := directoryOf(nil)
 		_, err := d.RestoreFrom(t.Context(), backupOf(userRecord(101, Active), record), RestoreOptions{})
-		if _, refused := errors.AsType[*Refusal](err); !refused || !strings.Contains(err.Error(), want) || len(store.log) > 0 {
+		_, refused := errors.AsType[*Refusal](err)
+		if !refused || !strings.Contains(err.Error(), want) || len(store.log) > 0 {
 			t.Errorf("want %q, got %v after %d changes", want, err, len(store.log))
 		}
 	}

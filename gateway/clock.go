@@ -11,7 +11,7 @@ const clockTable, clockKey = "clock", "stored"
 
 const (
 	// leastStepBack and leastSkew are the differences that are worth rewriting every record for.
-	// A skew is measured over the network, and so includes any delay there.
+	// A skew is measured over the network, and so is less exact.
 	leastStepBack = time.Second
 	leastSkew     = 5 * time.Second
 )

@@ -220,7 +220,7 @@ func (in *inspection) readEntry(log *raft.Log) error {
 			return nil
 		}
 		if !sound {
-			in.altered = fmt.Sprintf("entry %d of the log does not match its checksum, so a record may be wrong", log.Index)
+			in.altered = fmt.Sprintf("entry %d does not match its checksum, so a record may be wrong", log.Index)
 		}
 		return checkEntry(log.Data)
 	case raft.LogConfiguration:

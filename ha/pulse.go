@@ -75,9 +75,6 @@ func (c *cluster) hear(p *peer, s pulse) {
 	if c.present(p) {
 		c.observe(s)
 	}
-	if c.present(p) && s.Serving {
-		c.activeSkew = p.skew
-	}
 }
 
 func (c *cluster) sendPulses(p *peer) {
@@ -118,6 +115,10 @@ func (c *cluster) converse(p *peer, conn net.Conn) error {
 		c.mu.Lock()
 		if c.hear(p, theirs); claim != nil && claim == c.claim && theirs.Grant != 0 && c.present(p) {
 			c.granted(p, theirs.Grant, asked)
+		}
+		// An answer that was long on its way, as over a freeze, would make its clock seem behind.
+		if theirs.Serving && c.present(p) && time.Since(asked) < maxSkew {
+			c.activeSkew = time.Until(theirs.Clock)
 		}
 		c.mu.Unlock()
 		select {

@@ -51,7 +51,11 @@ func backUp(c *cli.Context, path string) error {
 		// A nightly script would otherwise destroy the last backup of a box that has just lost its store.
 		return occupied(path, "holds records, where the gateway has none")
 	}
-	if err = textfile.Replace(path, func(w io.Writer) error { _, err := w.Write(backup.File); return err }); err != nil {
+	err = textfile.Replace(path, func(w io.Writer) error {
+		_, err := w.Write(backup.File)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	return show(c, written{path, records}, func(w written) [][]string {
@@ -76,7 +80,7 @@ func restoreCommand() *cli.Command {
 	const usage = "replace every user, group and aircraft with those in a backup; later stuns and kills are kept"
 	return fileCommand("restore", usage, []cli.Flag{
 		&cli.BoolFlag{Name: "dry-run", Usage: "only say what would change", DisableDefaultText: true},
-		&cli.BoolFlag{Name: "revive", Usage: "lift the stuns and kills that the backup lacks", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "revive", Usage: "lift stuns and kills that the backup lacks", DisableDefaultText: true},
 	}, restore)
 }
 
@@ -97,7 +101,8 @@ func restore(c *cli.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	done, err := admin.SendRestore(c.Context, client, backup, admin.Restore{DryRun: c.Bool("dry-run"), Revive: c.Bool("revive")})
+	options := admin.Restore{DryRun: c.Bool("dry-run"), Revive: c.Bool("revive")}
+	done, err := admin.SendRestore(c.Context, client, backup, options)
 	if err != nil {
 		return err
 	}

@@ -32,7 +32,9 @@ func (d *Daemon) damage() (faults []gateway.Alarm) {
 	}
 	if d.unfinished.Load() {
 		const text = "a restore was cut short, so only some records are the backup's"
-		faults = append(faults, gateway.Alarm{Kind: "restore_unfinished", Source: "store", Severity: "major", Text: text})
+		faults = append(faults, gateway.Alarm{
+			Kind: "restore_unfinished", Source: "store", Severity: "major", Text: text,
+		})
 	}
 	for _, health := range []journal.Health{d.records.Health(), d.audit.Health(), d.history.Health()} {
 		if health.Damage != nil {

@@ -60,7 +60,8 @@ func TestAPageThatCannotShowEmergenciesSaysSoWithSound(t *testing.T) {
 		page.logIn(front.URL, "王", password)
 		page.sees("#banners", "No emergency")
 
-		for text, fault := range map[string]*atomic.Bool{"No contact with the gateway": &hangs, "No box has been active": &standby} {
+		faults := map[string]*atomic.Bool{"No contact with the gateway": &hangs, "No box has been active": &standby}
+		for text, fault := range faults {
 			fault.Store(true)
 			page.sees(".siren.lost", text)
 			page.sounds()
@@ -85,7 +86,8 @@ func TestAPageThatCannotShowEmergenciesSaysSoWithSound(t *testing.T) {
 
 func (b *tab) beforeEachLoad(script string) {
 	b.do(chromedp.Func(func(ctx context.Context, t *chromedp.Target) error {
-		_, err := cdp.Call(ctx, t, cdppage.AddScriptToEvaluateOnNewDocument, cdppage.AddScriptToEvaluateOnNewDocumentParams{Source: script})
+		params := cdppage.AddScriptToEvaluateOnNewDocumentParams{Source: script}
+		_, err := cdp.Call(ctx, t, cdppage.AddScriptToEvaluateOnNewDocument, params)
 		return err
 	}))
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -198,8 +199,9 @@ func TestNoAcknowledgedChangeIsLost(t *testing.T) {
 		defer stop()
 		var clients sync.WaitGroup
 		histories := make([][]porcupine.Operation, 4)
+		answered := make([]atomic.Int64, users)
 		for id := range histories {
-			clients.Go(func() { histories[id] = r.members[id%2].edit(ctx, id, users) })
+			clients.Go(func() { histories[id] = r.members[id%2].edit(ctx, id, answered) })
 		}
 		for _, fault := range []func(active, standby *member){
 			func(active, standby *member) { active.kill(); r.awaitActive(standby); active.launch() },
@@ -233,6 +235,9 @@ func TestNoAcknowledgedChangeIsLost(t *testing.T) {
 			r.settle()
 			time.Sleep(400 * ms)
 		}
+		for n := range answered {
+			r.until("enough of a history", func() bool { return answered[n].Load() > 50 })
+		}
 		stop()
 		clients.Wait()
 		for n := range users {
@@ -264,11 +269,11 @@ var register = porcupine.Model{
 	},
 }
 
-// edit sets and reads users' names until the context ends, and returns what it saw.
-func (m *member) edit(ctx context.Context, id, users int) (history []porcupine.Operation) {
+// edit sets and reads users' names until the context ends, and returns what it saw. It counts the answers by user.
+func (m *member) edit(ctx context.Context, id int, answered []atomic.Int64) (history []porcupine.Operation) {
 	random := rand.New(rand.NewPCG(uint64(id), 0))
 	for n := 0; ctx.Err() == nil; n++ {
-		a, began := access{random.IntN(users), random.IntN(2) == 0, fmt.Sprint(id, "/", n)}, time.Now().UnixNano()
+		a, began := access{random.IntN(len(answered)), random.IntN(2) == 0, fmt.Sprint(id, "/", n)}, time.Now().UnixNano()
 		method, edit := "GET", any(admin.None{})
 		if a.write {
 			method, edit = "PATCH", gateway.UserEdit{Name: &a.name}
@@ -277,6 +282,7 @@ func (m *member) edit(ctx context.Context, id, users int) (history []porcupine.O
 		switch op := (porcupine.Operation{ClientId: id, Input: a, Call: began, Return: time.Now().UnixNano()}); {
 		case err == nil:
 			op.Input = access{a.user, a.write, user.Name}
+			answered[a.user].Add(1)
 			history = append(history, op)
 		case a.write: // it may take effect at any time, or never
 			op.Return = math.MaxInt64

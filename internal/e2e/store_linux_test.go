@@ -67,7 +67,8 @@ func TestAnIdleCallEndsThoughTheClockWentBackAYear(t *testing.T) {
 		// The stored times go forward, since a test cannot set the clock back.
 		database, now := filepath.Join(b.client.DataDir, "raft.db"), time.Now()
 		const layout = `"2006-01-`
-		moved := bytes.ReplaceAll(must(os.ReadFile(database)), []byte(now.Format(layout)), []byte(now.AddDate(1, 0, 0).Format(layout)))
+		from, to := now.Format(layout), now.AddDate(1, 0, 0).Format(layout)
+		moved := bytes.ReplaceAll(must(os.ReadFile(database)), []byte(from), []byte(to))
 		check(os.WriteFile(database, moved, 0o600))
 		b.serve()
 		b.eventually("the call to end", func(st admin.Status) bool { return st.Calls == 0 })
@@ -83,7 +84,9 @@ func TestAStandbyWhoseListenerCannotBeBoundIsNotReady(t *testing.T) {
 		text = strings.Replace(text, r.virtual().String()+":5060", "198.18.0.100:5060", 1)
 		check(os.WriteFile(standby.configPath, []byte(text), 0o600))
 		standby.launch()
-		r.until("the alarm", func() bool { return strings.Contains(r.alarm("member_not_ready").Text, "cannot start: epoc.listen") })
+		r.until("the alarm", func() bool {
+			return strings.Contains(r.alarm("member_not_ready").Text, "cannot start: epoc.listen")
+		})
 		equal(standby.view().Ready, false)
 	})
 }

@@ -27,7 +27,8 @@ func history(t testing.TB, transactions int, seen func(file []byte)) {
 		t.Fatal(err)
 	}
 	defer func() { _ = db.Close() }()
-	random, key := rand.New(rand.NewPCG(1, 1)), func(n int) []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }
+	random := rand.New(rand.NewPCG(1, 1))
+	key := func(n int) []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }
 	first, next := 0, 0
 	for range transactions {
 		err = db.Update(func(tx *bbolt.Tx) error {
