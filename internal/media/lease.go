@@ -237,6 +237,13 @@ func (s *Stream) noteOwner() {
 	}
 }
 
+// awaitLatch gives a peer behind NAT some time, from when it is ready, to show its ports.
+func (s *Stream) awaitLatch() {
+	if s.ready && s.state.Peer.Latch && s.latchTimer == nil && !s.closed {
+		s.latchTimer = s.bridge.engine.loop.After(latchWait, s.guess)
+	}
+}
+
 // guess lets output go to the signalled ports of a peer that has not shown its own. At
 // the address of a NAT they may be another handset's, so it leaves out those known to be.
 func (s *Stream) guess() {

@@ -32,7 +32,8 @@ type figures struct{ expected, lost, jitter atomic.Int64 }
 
 func (f *figures) load() Quality {
 	lost := f.lost.Load()
-	return Quality{Expected: uint64(max(f.expected.Load(), lost)), Lost: uint64(lost), Jitter: time.Duration(f.jitter.Load())}
+	expected := max(f.expected.Load(), lost)
+	return Quality{Expected: uint64(expected), Lost: uint64(lost), Jitter: time.Duration(f.jitter.Load())}
 }
 
 func (f *figures) noteJitter(jitter time.Duration) {

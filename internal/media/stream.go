@@ -272,6 +272,8 @@ func (s *Stream) Configure(peer Peer) {
 	})
 	if s.guessed {
 		s.guess()
+	} else {
+		s.awaitLatch()
 	}
 }
 
@@ -281,10 +283,8 @@ func (s *Stream) Start() {
 		return
 	}
 	s.bridge.worker.do(func() { s.started = true; s.release() })
-	if s.state.Peer.Latch && s.latchTimer == nil {
-		s.latchTimer = s.bridge.engine.loop.After(latchWait, s.guess)
-	}
 	s.ready = true
+	s.awaitLatch()
 	s.startReports()
 	s.limitWithholding()
 	if s.doubted {
