@@ -69,7 +69,8 @@ func (p *peer) newDialog(o owner, service mcbody.Service, name string, call uint
 	if focus {
 		contact += ";isfocus"
 	}
-	return dialog{Peer: p.Name(), Service: service, Contact: contact, Ours: mcsdp.Description{ID: uint64(p.loop.Random().Uint32())}, peer: p, owner: o}
+	ours := mcsdp.Description{ID: uint64(p.loop.Random().Uint32())}
+	return dialog{Peer: p.Name(), Service: service, Contact: contact, Ours: ours, peer: p, owner: o}
 }
 
 // describe returns our description with these lines, in a new version if they differ.

@@ -33,7 +33,9 @@ func (l *voiceLeg) absorb(r request) bool {
 		offer = l.Ours
 	}
 	switch {
-	case l.released != "", up && (r.info.Target == l.User || contact != nil && contact.Address.String() != l.session.Target):
+	case l.released != "":
+		return false
+	case up && (r.info.Target == l.User || contact != nil && contact.Address.String() != l.session.Target):
 		return false
 	case r.info.Target == l.User:
 		r.refuse(gateway.CauseConflict)

@@ -99,9 +99,7 @@ func (l *voiceLeg) regrade(r request) bool {
 		a.tellAbsent(call, normal.since(before, mcbody.Info{Service: mcbody.Voice, Caller: a.uriOf(by)}))
 	}
 	if r.info.Emergency == mcbody.True || r.info.Peril == mcbody.True {
-		l.declarer = a.uriOf(by)
-		l.leg.Wake(by)
-		l.leg.Declare(by, r.info.Emergency == mcbody.True)
+		l.declaredBy(by, r.info.Emergency == mcbody.True)
 	}
 	return true
 }
@@ -163,10 +161,16 @@ func (l *voiceLeg) declare(r request) {
 	if l.Grade != emergency {
 		l.Grade = wanted
 	}
-	by := l.peer.shownAs(r.info.Caller, l.leg.Call().Group)
-	l.declarer = l.peer.uriOf(by)
+	l.declaredBy(l.peer.shownAs(r.info.Caller, l.leg.Call().Group), wanted == emergency)
+}
+
+// declaredBy passes the peer's news to the core, and keeps it from being sent back to that peer.
+func (l *voiceLeg) declaredBy(by gateway.Party, isEmergency bool) {
+	if !l.leg.Call().Emergency {
+		l.declarer = l.peer.uriOf(by)
+	}
 	l.leg.Wake(by)
-	l.leg.Declare(by, wanted == emergency)
+	l.leg.Declare(by, isEmergency)
 }
 
 // tellAbsent gives the end of an emergency to the affiliated users who are not in the call.

@@ -44,10 +44,10 @@ type transit struct {
 	invitation   *sip.Request
 	content      sipstack.Content // of our own INVITE
 	waiting      *request         // a re-INVITE that the other side has not answered
-	// withoutHome, if set, serves the caller of an emergency whose home has failed it. stall runs until the callee reacts.
+	// withoutHome, if set, serves the caller of an emergency whose home has failed it.
 	withoutHome func()
-	stall       *loop.Timer
-	handedOver  bool
+	stall       *loop.Timer // runs until the callee reacts
+	handedOver  bool        // withoutHome has the caller's session
 }
 
 type side struct {

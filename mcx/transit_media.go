@@ -166,7 +166,8 @@ func (s *side) renegotiate(r request) {
 	}
 	r.Hold()
 	t.waiting = &r
-	other.reinvite(copyHeaders(sipstack.Content{}, r.Request, passedHeaders...).WithBody(body.Join()), func(res *sip.Response) {
+	content := copyHeaders(sipstack.Content{}, r.Request, passedHeaders...).WithBody(body.Join())
+	other.reinvite(content, func(res *sip.Response) {
 		t.waiting = nil
 		if res.IsSuccess() {
 			s.answersLate = late

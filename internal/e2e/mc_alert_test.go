@@ -99,7 +99,8 @@ func TestAlertsOfUsersWithUnusualNamesStayApart(t *testing.T) {
 	runMC(t, setup{lowalt: "fallback: " + mdn(20)}, func(s *mcSite) {
 		s.addUser(mdn(20), gateway.UserEdit{Groups: &[]string{local}})
 		mapped := s.mapUser(s.lowalt.User("张三"), 10, 8)
-		for _, name := range []string{"tel:+1-555-0100", "tel:+15550101", "sip:%E5%BC%A0%e4%b8%89@mc.example", "no URI"} {
+		names := []string{"tel:+1-555-0100", "tel:+15550101", "sip:%E5%BC%A0%e4%b8%89@mc.example", "no URI"}
+		for _, name := range names {
 			s.post(s.lowalt, alerting(mcbody.Voice, name, "tel:"+local, mcbody.True))
 		}
 		s.post(s.lowalt, alerting(mcbody.Voice, "tel:+1555.0101", localID, mcbody.False))

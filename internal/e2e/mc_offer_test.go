@@ -63,7 +63,9 @@ func TestAPrivateCallChangesOnlyWhenItsFarEndAgrees(t *testing.T) {
 			must(callee.Reinvited(s.ctx))
 			s.converse(caller, callee)
 		}
-		s.eventually("the refused line's ports", func(st admin.Status) bool { return st.Resources.MediaStreams == streams })
+		s.eventually("the refused line's ports", func(st admin.Status) bool {
+			return st.Resources.MediaStreams == streams
+		})
 
 		s.rail.Behave(sim.MCBehaviour{})
 		must(caller.Propose(s.ctx, hold))
