@@ -287,7 +287,8 @@ func (r *importRun[Edit]) keep(changes []Change) error {
 		r.octets += len(c.Key) + len(c.Value)
 	}
 	if r.octets > maxImportOctets {
-		problem := fmt.Sprintf("would write more than the limit of %d MiB of records; import them in parts", maxImportOctets>>20)
+		problem := fmt.Sprintf("would write more than the limit of %d MiB of records; import them in parts",
+			maxImportOctets>>20)
 		return &Refusal{Field: "rows", Problem: problem}
 	}
 	r.changes = append(r.changes, changes...)

@@ -102,7 +102,8 @@ func (h history[T]) listCommand(name string) *cli.Command {
 
 func (h history[T]) exportCommand() *cli.Command {
 	return &cli.Command{
-		Name: "export", Usage: "write all the " + h.noun + " that match to a file, newest first", ArgsUsage: "[FILE]", Flags: h.flags(formatFlag(), forceFlag()),
+		Name: "export", Usage: "write all the " + h.noun + " that match to a file, newest first",
+		ArgsUsage: "[FILE]", Flags: h.flags(formatFlag(), forceFlag()),
 		Action: func(c *cli.Context) error {
 			return export(c, (*new(T)).Columns(), func(w io.Writer, format string) (err error) {
 				if format == "json" {

@@ -32,7 +32,8 @@ func userCommand() *cli.Command {
 			}
 		},
 	}
-	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: append(users.commands(), locateCommand(), regroupCommand())}
+	all := append(users.commands(), locateCommand(), regroupCommand())
+	return &cli.Command{Name: "user", Usage: "provision users", Subcommands: all}
 }
 
 func userFlags() []cli.Flag {

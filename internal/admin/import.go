@@ -57,7 +57,8 @@ func importRoute[Edit any](a *API, mux *router, table string, layout roster.Layo
 	rows := bodyLimit{octets: maxImport, rows: sheet.MaxRows, items: roster.MaxItems, text: maxCell}
 	bulkRoute(a, mux, "POST /v1/"+table+"/import", rows, rowsWait, audited)
 	file := ordinaryBody(maxUpload*4/3 + maxBody)
-	bulkRoute(a, mux, "POST /v1/"+table+"/import/file", file, fileWait, func(r *http.Request, in ImportFile) (ImportedFile, error) {
+	pattern := "POST /v1/" + table + "/import/file"
+	bulkRoute(a, mux, pattern, file, fileWait, func(r *http.Request, in ImportFile) (ImportedFile, error) {
 		list, err := layout.Read(in.File, in.Options)
 		if err != nil {
 			return ImportedFile{}, &gateway.Refusal{Field: "file", Problem: err.Error()}

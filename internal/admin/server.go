@@ -117,7 +117,9 @@ func routeUpTo[In, Out any](mux *router, pattern string, octets int64, handle fu
 }
 
 // serve registers a route with its bodies. It refuses a body that is declared too long before any of it is read.
-func serve[In, Out any](mux *router, pattern string, limit bodyLimit, handle func(http.ResponseWriter, *http.Request) error) {
+func serve[In, Out any](
+	mux *router, pattern string, limit bodyLimit, handle func(http.ResponseWriter, *http.Request) error,
+) {
 	mux.routes = append(mux.routes, registered{pattern, reflect.TypeFor[In](), reflect.TypeFor[Out]()})
 	mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTime)
@@ -128,7 +130,8 @@ func serve[In, Out any](mux *router, pattern string, limit bodyLimit, handle fun
 		} else {
 			err = handle(w, r.WithContext(ctx))
 		}
-		if denied, ok := errors.AsType[denial](err); ok && denied.status == http.StatusBadRequest || errors.Is(err, errBusy) {
+		denied, _ := errors.AsType[denial](err)
+		if denied.status == http.StatusBadRequest || errors.Is(err, errBusy) {
 			discardBody(w, r)
 		}
 		if err != nil {

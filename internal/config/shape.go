@@ -49,7 +49,8 @@ func countMarks(text string) error {
 			}
 		}
 		if marks > maxMarks {
-			return fmt.Errorf("line %d: the file has more than the limit of %d lines and punctuation marks", number, maxMarks)
+			return fmt.Errorf("line %d: the file has more than the limit of %d lines and punctuation marks",
+				number, maxMarks)
 		}
 	}
 	return nil
@@ -94,7 +95,8 @@ func (s *shape) see(t *token.Token) string {
 	}
 	switch {
 	case len(s.open)+s.prefixes > 2*maxDepth, len(s.open) > maxDepth:
-		return fmt.Sprintf("values are nested deeper than the limit of %d; check the brackets and the indentation", maxDepth)
+		return fmt.Sprintf("values are nested deeper than the limit of %d; check the brackets and the indentation",
+			maxDepth)
 	case s.documents > maxDepth:
 		return "a second YAML document begins; remove the ---"
 	case t.Type == token.MappingKeyType:

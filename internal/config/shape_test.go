@@ -27,7 +27,7 @@ func TestNoShapeOfFileIsDearToRefuse(t *testing.T) {
 		"keys":                   {keys.String(), "limit of 200 keys"},
 		"a long key":             {longKey + ": " + wideList, "a key is longer"},
 		"a long key after a ?":   {"? |\n  " + longKey + "\n: " + wideList, "after a ?"},
-		"documents":              {strings.Repeat("---\n", 20_000), "a second YAML document"},
+		"documents":              {strings.Repeat("---\n", 10_000), "a second YAML document"},
 		"deep and wide":          {deep.String() + strings.Repeat(" ", maxDepth) + "x: " + wideList, ""},
 		"faults":                 {"pdt:\n  cores: [" + strings.Repeat("a,", 1000) + "a]", "too many faults"},
 		"empty sections":         {"pdt:\n  cores: [" + strings.Repeat("{},", maxMarks/4) + "{}]", "limit of 2000 entries"},

@@ -120,7 +120,8 @@ func (r *cellReader) password() *string {
 	switch {
 	case cell == nil:
 	case r.row.Detail(column).Shown == sheet.Unknown:
-		r.fault(column, "", errors.New("is a number whose format shows it otherwise; format the column as text, and enter it again"))
+		r.fault(column, "", errors.New("is a number whose format shows it otherwise; "+
+			"format the column as text, and enter it again"))
 	case shortenedNumber.MatchString(*cell):
 		r.fault(column, "", sheet.ErrLostDigits)
 	case len(*cell) >= 3 && strings.Trim(*cell, "*•●") == "":

@@ -94,7 +94,8 @@ func notOfUsers(t sheet.Table) error {
 	if sign == "" || harmless {
 		return nil
 	}
-	return fmt.Errorf("looks like a list of users, by its column %q; use `user import`, or remove or rename that column", sign)
+	return fmt.Errorf("looks like a list of users, by its column %q; "+
+		"use `user import`, or remove or rename that column", sign)
 }
 
 // notOfGroups refuses a list of groups whose numbers are headed just 号码.

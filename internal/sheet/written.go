@@ -11,6 +11,17 @@ import (
 // LooksWritten reports whether a file begins as this or an earlier release writes a table with that header.
 // A spreadsheet that saves a workbook again changes its look. An editor that changes a text file need not.
 func LooksWritten(file io.ReaderAt, size int64, header []string) bool {
+	// A later release may add columns at the end. Nobody types this many of the first ones by chance.
+	const telling = 10
+	for columns := len(header); columns >= min(len(header), telling); columns-- {
+		if looksWrittenWith(file, size, header[:columns]) {
+			return true
+		}
+	}
+	return false
+}
+
+func looksWrittenWith(file io.ReaderAt, size int64, header []string) bool {
 	start := startOf(io.NewSectionReader(file, 0, size))
 	if strings.HasPrefix(start, "PK\x03\x04") {
 		return looksWrittenWorkbook(file, size, header)

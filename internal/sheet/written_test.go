@@ -3,6 +3,7 @@ package sheet
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/xuri/excelize/v2"
@@ -40,6 +41,10 @@ func TestWrittenFilesAreToldFromThoseOfPeople(t *testing.T) {
 	must(0, stream.Flush())
 	if !looksWritten(must(book.WriteToBuffer()).String()) {
 		t.Error("a workbook of the first release is not recognised")
+	}
+	const older = "\ufeffa,b,c,d,e,f,g,h,i,j\r\n"
+	if !LooksWritten(strings.NewReader(older), int64(len(older)), strings.Split("abcdefghijkl", "")) {
+		t.Error("an export from before columns were added is not recognised")
 	}
 	for _, file := range []string{
 		"mdn,name\n101,a\n", "\ufeffmdn,name,password\r\n", `[{"mdn": "101"}]`,

@@ -35,7 +35,8 @@ func DecodeList(data []byte) (List, error) {
 		return weighUTF8(text), nil
 	}
 	if line := lineInUTF8(data); line > 0 {
-		return List{}, fmt.Errorf("mixes encodings, or is damaged: line %d is UTF-8 and another is not; %s", line, saveAsUnicode)
+		return List{}, fmt.Errorf("mixes encodings, or is damaged: line %d is UTF-8 and another is not; %s",
+			line, saveAsUnicode)
 	}
 	if !looksChinese(data) {
 		doubt := errors.New("is not UTF-8, and does not read like Chinese in GBK; " + saveAsUnicode)
