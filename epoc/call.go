@@ -29,7 +29,9 @@ func (a *Adapter) newLeg(reg gateway.Registration) *leg {
 	return &leg{adapter: a, flow: flowOf(reg), storedLeg: storedLeg{
 		BehindNAT: reg.Contact.BehindNAT || a.config.AlwaysLatch,
 		Private:   privateAddress(reg.Contact),
-		Ours:      pocsdp.Description{ID: uint64(a.config.Loop.Random().Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime},
+		Ours: pocsdp.Description{
+			ID: uint64(a.config.Loop.Random().Uint32()), Direction: pocsdp.SendRecv, PacketTime: defaultPacketTime,
+		},
 	}}
 }
 

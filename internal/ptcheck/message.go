@@ -19,9 +19,10 @@ import (
 )
 
 const (
-	ignored    = "it is ignored"
-	newLayout  = ptrequest.NoKey
-	infoItems  = "floor_item, broadcast_item, encrypted_item, listen_item, group_item, cause_item, confirm_item, arc_item, cycle_item or duration_item"
+	ignored   = "it is ignored"
+	newLayout = ptrequest.NoKey
+	infoItems = "floor_item, broadcast_item, encrypted_item, listen_item, group_item, cause_item, " +
+		"confirm_item, arc_item, cycle_item or duration_item"
 	challenged = "challenge_item and challenge_order"
 )
 
@@ -87,7 +88,8 @@ func (c *Checker) checkHeader(name, value string) {
 	p := c.Profile
 	switch lower := strings.ToLower(name); lower {
 	case "call-info":
-		c.checkItems("Call-Info", value, infoItems, p.FloorItem, p.BroadcastItem, p.EncryptedItem, p.ListenItem, p.GroupItem, p.CauseItem, p.ConfirmItem, p.ArcItem, p.CycleItem, p.DurationItem)
+		c.checkItems("Call-Info", value, infoItems, p.FloorItem, p.BroadcastItem, p.EncryptedItem, p.ListenItem, p.GroupItem,
+			p.CauseItem, p.ConfirmItem, p.ArcItem, p.CycleItem, p.DurationItem)
 		cause, given := p.DecodeCause(value)
 		if given && annexc.Reserved(cause) {
 			c.find("annex C reserves it; it is passed on as it is", "the cause %#x", cause)
@@ -130,7 +132,8 @@ func (c *Checker) checkBody(m sip.Message) {
 	case len(body) == 0 && (!isRequest || method != sip.MESSAGE || event != ""):
 	case method == sip.INVITE || method == sip.ACK || method == sip.UPDATE:
 		c.checkDescription(body)
-	case isRequest && (event == c.Profile.Events.GroupAdd || event == c.Profile.Events.GroupRemove): // judged with the request
+	case isRequest && (event == c.Profile.Events.GroupAdd || event == c.Profile.Events.GroupRemove):
+		// Its body was judged with the request.
 	case isRequest && method == sip.MESSAGE && event == "":
 		sealed := c.Profile.DecodeCallInfo(sipstack.Header(m, "Call-Info")).Encrypted
 		cause := shortdata.Decode(&gateway.Message{}, contentType, body, sealed, func(name string, data []byte) (string, error) {

@@ -106,7 +106,8 @@ func isNode(uri sip.Uri) bool {
 }
 
 func (j Judgement) badAddress(cause gateway.Cause, uri sip.Uri, req *sip.Request, want string) Judgement {
-	return j.refused(cause, NoKey, "a %.10q URI in %s that is not %s decimal address of 24 bits", uri.Scheme, req.Method, want)
+	const fault = "a %.10q URI in %s that is not %s decimal address of 24 bits"
+	return j.refused(cause, NoKey, fault, uri.Scheme, req.Method, want)
 }
 
 func (j Judgement) call(p *profile.Profile, req *sip.Request) Judgement {
@@ -176,12 +177,14 @@ func (j Judgement) particulars(p *profile.Profile, req *sip.Request) Judgement {
 		}
 	case e.GroupAdd, e.GroupRemove:
 		if _, err := p.DecodeRegroupings(req.Body()); err != nil {
-			return j.refused(gateway.CauseMalformed, NoKey, "a regrouping whose body is not <dgna><G>ADDRESS</G><N>NAME</N></dgna>")
+			return j.refused(gateway.CauseMalformed, NoKey,
+				"a regrouping whose body is not <dgna><G>ADDRESS</G><N>NAME</N></dgna>")
 		}
 	case e.Locate:
 		cycle := profile.Item(info, p.CycleItem)
 		if cycle != "" && (!isNumber(cycle, 16) || !isNumber(profile.Item(info, p.DurationItem), 32)) {
-			return j.refused(gateway.CauseMalformed, "cycle_item and duration_item", "a cycle without a duration, both in decimal")
+			return j.refused(gateway.CauseMalformed, "cycle_item and duration_item",
+				"a cycle without a duration, both in decimal")
 		}
 	case e.Eject:
 		if !isNumber(profile.Item(info, p.GroupItem), 24) {
