@@ -47,8 +47,11 @@ func TestMCXCallsSurviveFailover(t *testing.T) {
 		caller, callee := must(lowalt.Call(r.ctx, private)), must(rail.Invited(r.ctx, rail.User("driver")))
 
 		desk := r.viewer(rail, "desk", 11, 8, localID)
-		sender, viewer := r.transmit(must(lowalt.Call(r.ctx, filming(pilot, localID, "H264")))), must(rail.Invited(r.ctx, desk))
+		sender, viewer := must(lowalt.Call(r.ctx, filming(pilot, localID, "H264"))), must(rail.Invited(r.ctx, desk))
+		sender.Send(mcpt.Message{Type: mcpt.TransmissionRequest})
+		announced := r.told(sender, mcpt.TransmissionGranted).SSRCOf(mcpt.VideoSSRC)
 		r.watch(viewer, pilot)
+		r.post(rail, alerting(mcbody.Video, desk, localID, mcbody.True))
 		r.replicated()
 
 		active, standby := r.settle()
@@ -58,7 +61,7 @@ func TestMCXCallsSurviveFailover(t *testing.T) {
 			must(l.Hear(r.ctx, 0))
 			must(l.Hear(r.ctx, 20*160))
 		}
-		r.show(sender, pictures(1, 10), viewer)
+		r.show(sender, pictures(announced, 10), viewer)
 		r.show(caller, pictures(2, 10), callee)
 		r.show(callee, pictures(3, 10), caller)
 		stop()
@@ -78,12 +81,15 @@ func TestMCXCallsSurviveFailover(t *testing.T) {
 		r.told(viewer, mcpt.TransmissionGranted)
 
 		equal(r.status().Peers[0].Affiliations+r.status().Peers[1].Affiliations, 2)
+		r.alerted(desk)
 		home.HangUp()
+		must(echo.Reinvited(r.ctx)) // It takes the media over.
+		echo.HangUp()
 		callee.HangUp()
 		viewer.HangUp()
 		sender.HangUp()
 		radios.Release(0)
-		for _, c := range []*sim.MCCall{echo, caller, guest} {
+		for _, c := range []*sim.MCCall{caller, guest} {
 			check(c.Ended(r.ctx))
 		}
 		for headerOf(must(lowalt.Next(r.ctx, sip.NOTIFY, "")), "Subscription-State") != "terminated;reason=noresource" {
