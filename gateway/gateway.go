@@ -58,7 +58,6 @@ type Gateway struct {
 	enrolQueue    []*registration
 	departed      map[string]User        // left while their home could not be told
 	unsaved       map[string]*loop.Timer // stuns and kills that wait for the store
-	reviving      map[string]bool
 	positions     map[string]Position
 	calls         map[string]*call     // by Call.key
 	reserved      map[string]*call     // by MDN: the emergency for which a busy terminal was freed
@@ -97,7 +96,6 @@ func New(config Config) *Gateway {
 		refusals:      rate.Table[string]{Limit: refusalLimit, Size: maxAttempts},
 		departed:      map[string]User{},
 		unsaved:       map[string]*loop.Timer{},
-		reviving:      map[string]bool{},
 		positions:     map[string]Position{},
 		calls:         map[string]*call{},
 		reserved:      map[string]*call{},

@@ -5,6 +5,7 @@
 package pdt
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -107,12 +108,7 @@ func Start(config Config) (*Adapter, error) {
 		Name: "pdt", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
 		Network: config.Network,
 		Via:     func(sipstack.Flow) (string, int) { return config.Node, 0 },
-		Dialect: func(from netip.AddrPort) *sipstack.Dialect {
-			if c := a.byAddress[from]; c != nil {
-				return &c.dialect
-			}
-			return nil
-		},
+		Dialect: a.dialectAt, Identify: a.identify,
 		Request: func(in *sipstack.Incoming) { a.byAddress[in.Flow.Remote].request(in) },
 	})
 	a.stack.ServeUDP(conn)
@@ -126,6 +122,29 @@ func Start(config Config) (*Adapter, error) {
 		c.probe()
 	}
 	return a, nil
+}
+
+// dialectAt reads whatever comes from a core's host, since only the message can tell which core sent it.
+func (a *Adapter) dialectAt(from netip.AddrPort) *sipstack.Dialect {
+	if c := a.byAddress[from]; c != nil {
+		return &c.dialect
+	}
+	for _, c := range a.cores {
+		if c.settings.Address.Addr() == from.Addr() {
+			return &c.dialect
+		}
+	}
+	return nil
+}
+
+// identify accepts a core that sends from another port than it listens on, if
+// its Via names the latter (RFC 3261 18.2.2).
+func (a *Adapter) identify(from sipstack.Flow, sentBy int) (sipstack.Flow, bool) {
+	const defaultPort = 5060
+	if a.byAddress[from.Remote] == nil {
+		from.Remote = netip.AddrPortFrom(from.Remote.Addr(), uint16(cmp.Or(sentBy, defaultPort)))
+	}
+	return from, a.byAddress[from.Remote] != nil
 }
 
 // Home finds the core for an address by its area. An address from another

@@ -169,3 +169,14 @@ func TestACoresCauseForRefusingARegistrationReachesTheTerminal(t *testing.T) {
 		}
 	})
 }
+
+func TestACoreMaySendFromAnotherPortThanItsViaNames(t *testing.T) {
+	withLiteralCore(t, setup{}, func(s *site, core *wire) {
+		other := s.wire(core.peer)
+		const beat = "O s:gw.pdt.cn\ni:%s\nf:<s:escc>;g=1\nt:-\nQ:1 O\nv:%s;b=1\no:hb\n\n"
+		other.send(beat, "stranger", other.address)
+		other.send(beat, "core", core.address)
+		equal(header(core.expect("200"), "i"), "core")
+		equal(s.status().Counters["pdt_dropped_unknown_source"], 1)
+	})
+}

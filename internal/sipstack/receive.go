@@ -35,6 +35,10 @@ func (s *Stack) receiveBy(data []byte, flow Flow, path returnPath) {
 	s.tap(path, data, false)
 	var err error
 	a.message, err = dialect.Decode(data)
+	if a.message == nil && s.unidentified(flow) {
+		s.stranger.Inc()
+		return
+	}
 	if err != nil {
 		a.malformed = true
 		s.malformed.Inc()
@@ -62,6 +66,15 @@ func (s *Stack) receiveBy(data []byte, flow Flow, path returnPath) {
 		}
 	}
 	s.queue(a, int64(len(data)))
+}
+
+// unidentified reports whether a datagram's source alone names no configured peer.
+func (s *Stack) unidentified(flow Flow) bool {
+	if s.Identify == nil || flow.Transport != UDP {
+		return false
+	}
+	_, known := s.Identify(flow, int(flow.Remote.Port()))
+	return !known
 }
 
 // admit asks the door, and notes whether the sender is a stranger.
