@@ -75,12 +75,21 @@ var acts = []event{
 
 // usualGroup is mostly one of the person's own.
 func (w *world) usualGroup(p *person) *group {
-	for range 5 {
-		if g := pick(w, w.groups); w.entitled(p, g) {
+	groups := w.groups
+	switch p.device.(type) {
+	case *core:
+		return w.core.group
+	case *partner:
+		return w.partner.group
+	case *guest: // its calls in the partner's own group never come to the gateway
+		groups = []*group{w.group(radioGroup), w.group(localGroup)}
+	}
+	for range 3 {
+		if g := pick(w, groups); w.entitled(p, g) {
 			return g
 		}
 	}
-	return pick(w, w.groups)
+	return pick(w, groups)
 }
 
 func (w *world) somebodyTalks() {
@@ -91,9 +100,6 @@ func (w *world) somebodyTalks() {
 		emergency: w.happens(0.12),
 		encrypted: w.happens(0.08),
 		broadcast: w.happens(0.05),
-	}
-	if p.number == "" && wish.group.home != p {
-		return
 	}
 	w.press(p, wish)
 }
