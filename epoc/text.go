@@ -23,12 +23,12 @@ func readText(encoding, name string, data []byte) (string, error) {
 		return charset.Decode(name, data)
 	}
 	text, err := charset.Decode(encoding, data)
-	plain := data
-	if err != nil {
+	plain, undecodable := data, err != nil
+	if undecodable {
 		plain = bytes.TrimSuffix(data, []byte{0}) // the end of a C string
 	}
 	canBePlain := len(plain) > 0 && utf8.Valid(plain) && !bytes.Contains(plain, []byte{0})
-	if canBePlain && (err != nil || name == "" || isASCIIText(plain) && senseless(text)) {
+	if canBePlain && (undecodable || name == "" || isASCIIText(plain) && senseless(text)) {
 		return string(plain), nil
 	}
 	return text, err

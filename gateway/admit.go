@@ -55,10 +55,10 @@ func (g *Gateway) admit(a Arrival) (*Leg, Cause) {
 	}
 	if c := g.calls[a.Group.GDN]; c != nil {
 		cause := c.obstacle(a)
-		switch {
-		case cause == Done:
+		if cause == Done {
 			return c.receive(a, r)
-		case cause == CauseBadMedia:
+		}
+		if cause == CauseBadMedia {
 			c.lackCodec(a.Codecs)
 		}
 		if !c.yieldsTo(a) {

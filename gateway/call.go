@@ -84,6 +84,8 @@ type call struct {
 	superseded bool
 	// lastDeclarer is the latest user beyond a trunk to have declared an emergency.
 	lastDeclarer string
+	// recalled is when the absent were last called back to an emergency.
+	recalled time.Time
 	// declaredAtHome is set while an emergency stands that began beyond the home.
 	declaredAtHome bool
 

@@ -48,7 +48,9 @@ func (l *Leg) homeSilent(address uint32) {
 	case c.Emergency:
 		l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeSilent(address, now) })
 	default:
-		l.onFloor(func(f *floor.State, now time.Time) []floor.Action { return f.HomeDenied(address, floor.HomeFailed, now) })
+		l.onFloor(func(f *floor.State, now time.Time) []floor.Action {
+			return f.HomeDenied(address, floor.HomeFailed, now)
+		})
 	}
 }
 

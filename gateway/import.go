@@ -223,7 +223,7 @@ func (r *importRun[Edit]) plan(ctx context.Context) error {
 }
 
 func (r *importRun[Edit]) remove() error {
-	keys := append(r.done.Removed, r.in.Remove...)
+	keys := slices.Concat(r.done.Removed, r.in.Remove)
 	if r.in.Prune {
 		keys = append(keys, r.prunable(r.draft)...)
 	}

@@ -264,16 +264,32 @@ func (l *Leg) depart(ending Ending) {
 		if l.Phase == LegInviting {
 			g.legsFailed.Inc()
 		}
-		// "Temporarily unavailable" is no choice to stay out of an emergency.
-		passing := ending.Cause.transient() || c.Emergency && l.Phase == LegInviting && ending.Cause == CauseOffline
-		// Nor is the refusal of an invitation that did not say that it was one.
-		misinformed := c.Emergency && l.Phase == LegInviting && !l.urgent
-		if (ending.Side == SideTerminal || ending.Side == SidePeer) && !passing && !misinformed {
+		if l.choseToLeave(ending) {
 			c.decline(l.seat())
 		}
 		g.log.Debug("leg ended", "call", c.ID, "mdn", l.Number, "cause", ending.Cause, "side", ending.Side)
 		c.act(c.Floor.Leave(l.ID, g.loop.Now()))
 	}
+	l.offerOtherCalls(ending)
+}
+
+// choseToLeave reports whether the party of a leg that has ended wants to stay out of the call.
+func (l *Leg) choseToLeave(ending Ending) bool {
+	byParty := ending.Side == SideTerminal || ending.Side == SidePeer
+	if !byParty || ending.Cause.transient() {
+		return false
+	}
+	if l.call.Emergency && l.Phase == LegInviting {
+		// "Temporarily unavailable" is no choice to stay out of an emergency.
+		// Nor is the refusal of an invitation that did not say that it was one.
+		return ending.Cause != CauseOffline && l.urgent
+	}
+	return true
+}
+
+// offerOtherCalls follows the end of a terminal's leg.
+func (l *Leg) offerOtherCalls(ending Ending) {
+	c, g := l.call, l.call.g
 	switch {
 	case l.reg == nil, g.registrations[l.Number] != l.reg, c.superseded:
 	case l.Phase == LegUp && ending.Side == SideTerminal && len(g.calls) > 1:

@@ -121,7 +121,8 @@ func (g *Gateway) queueRegrouping(mdn string, order *owedRegrouping) bool {
 	if len(queue) >= maxOwedRegroupings {
 		return false
 	}
-	g.amendArrears(mdn, func(a *arrears) { a.Regroupings = append(queue, order) })
+	queue = append(queue, order)
+	g.amendArrears(mdn, func(a *arrears) { a.Regroupings = queue })
 	return true
 }
 

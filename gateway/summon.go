@@ -24,7 +24,7 @@ type prober interface{ Probe() }
 // recall follows each call for help. Those who had left are invited again, and
 // so are those whose legs turn out to have died unseen.
 func (c *call) recall() {
-	c.Declined = nil
+	c.Declined, c.recalled = nil, c.g.loop.Now()
 	for _, l := range slices.Clone(c.legs) {
 		if session, ok := l.session.(prober); ok && l.Phase == LegUp && !l.arrived.Equal(c.g.loop.Now()) {
 			session.Probe()
@@ -33,6 +33,16 @@ func (c *call) recall() {
 	c.inviteMembers()
 	if c.Established || c.summonTimer == nil {
 		c.summonAfter(emergencySetupTime)
+	}
+}
+
+// InvitedAgain reports that the home has sent one more invitation to the call.
+// In an emergency that is a new call for help, unless it is one of a round that
+// the home sends for each of our users.
+func (l *Leg) InvitedAgain() {
+	c := l.call
+	if !l.gone && c.Emergency && c.g.loop.Now().Sub(c.recalled) > summonPause {
+		c.recall()
 	}
 }
 

@@ -147,11 +147,12 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 	if c.useHome(l); a.WantsFloor {
 		l.HomeTaken(a.Caller, a.Priority)
 	}
-	if a.Emergency && c.Emergency {
+	switch {
+	case a.Emergency && c.Emergency:
 		c.recall()
-	} else if a.Emergency {
+	case a.Emergency:
 		c.raiseEmergency(a.Caller)
-	} else if a.Peril {
+	case a.Peril:
 		c.raisePeril(a.Caller)
 	}
 	c.gather(false)

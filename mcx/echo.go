@@ -57,6 +57,9 @@ func (l *voiceLeg) absorb(r request) bool {
 	}
 	l.leg.Wake(l.peer.shownAs(r.info.Caller, l.leg.Call().Group))
 	l.declare(r) // The home's news of an emergency may come on any user's invitation.
+	if r.traits().Emergency {
+		l.leg.InvitedAgain()
+	}
 	return true
 }
 

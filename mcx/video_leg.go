@@ -222,7 +222,8 @@ func (l *videoLeg) Failed(f sipstack.Failure) {
 		l.send()
 		return
 	}
-	l.call.declined[l.Guest.URI] = f.Refusal != nil && !(l.call.Emergency && mayPass(failureOf(f)))
+	worthAnotherTry := l.call.Emergency && mayPass(failureOf(f))
+	l.call.declined[l.Guest.URI] = f.Refusal != nil && !worthAnotherTry
 	l.leave(byPeer(failureOf(f)))
 }
 

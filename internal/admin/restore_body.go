@@ -25,7 +25,9 @@ const (
 
 var fileBegins = regexp.MustCompile(`(?i)"file"\s*:\s*"$`)
 
-func badRestore(problem string) error { return &gateway.Refusal{Field: "request body", Problem: problem} }
+func badRestore(problem string) error {
+	return &gateway.Refusal{Field: "request body", Problem: problem}
+}
 
 // readRestore decodes a Restore, whose file it passes to take instead. take must read that to its end, or fail.
 func readRestore(body io.Reader, take func(file io.Reader) error) (in Restore, err error) {

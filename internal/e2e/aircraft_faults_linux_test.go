@@ -28,7 +28,7 @@ func TestALinkOutlivesWhatIsDoneToItsDeviceAndRoutes(t *testing.T) {
 	runAirfield(t, setup{}, "quiet: 10m", func(f *airfield) {
 		f.addAircraft(1)
 		awaitRoute(1)
-		f.fly(f.connect(f.lowalt, 1), 1)
+		f.fly(f.connect(f.lowalt, 1))
 		for _, harm := range []string{
 			"link set a2tun0 down", "route flush dev a2tun0", "link set a2tun0 mtu 576", "link delete a2tun0",
 		} {

@@ -106,8 +106,9 @@ func (s *site) connect(mc *sim.MC, n int) *sim.Link {
 	return must(mc.OpenLink(s.ctx, uav(n), utm, sipstack.Content{}))
 }
 
-// fly gives a link a flight controller: the kernel, in the namespace "drone".
-func (s *site) fly(link *sim.Link, n int) {
+// fly gives the first aircraft's link a flight controller: the kernel, in the namespace "drone".
+func (s *site) fly(link *sim.Link) {
+	const n = 1
 	ip("netns add drone")
 	device := must(tun.Open(tun.Config{Name: "a1", Namespace: "/run/netns/drone", MTU: 1500}))
 	s.t.Cleanup(func() { _ = device.Close() })
@@ -174,7 +175,7 @@ func TestPingAndTCPCrossACommandLink(t *testing.T) {
 		link := f.connect(f.lowalt, 1)
 		contains(string(link.Answer.Body()), "m=application 30000 udp MCDATA\r\n")
 		contains(must(f.pcf.Await(f.ctx, commands))[0].Created, `"ueIpv4":"100.64.0.2"`, `"medType":"CONTROL"`, `"permit out 17 from 127.0.0.1 to 100.64.0.2"`)
-		f.fly(link, 1)
+		f.fly(link)
 		for _, to := range []string{"192.0.2.2", "2001:db8:1::2"} {
 			pings("drone", to)
 		}
@@ -339,7 +340,7 @@ func TestFloodsOfDataAndVideoDoNotStarveCommands(t *testing.T) {
 		f.addAircraft(2)
 		awaitRoute(2)
 		rogue := f.connect(f.lowalt, 2)
-		f.fly(f.connect(f.lowalt, 1), 1)
+		f.fly(f.connect(f.lowalt, 1))
 		o := sim.MCOptions{Info: mcbody.Info{Kind: mcbody.Private, Caller: uav(2), Target: f.rail.User("desk")}, Picture: "H264"}
 		camera, sink := must(f.lowalt.Call(f.ctx, o)), f.postAt(platformServer)
 		ctx, stop := context.WithTimeout(f.ctx, 20*time.Second)
@@ -391,7 +392,7 @@ func TestALinkAndItsBearerSurviveFailover(t *testing.T) {
 		r.addAircraft(1)
 		r.addAircraft(2)
 		link, other := r.connect(mc, 1), r.connect(mc, 2)
-		r.fly(link, 1)
+		r.fly(link)
 		pings("platform", "203.0.113.9")
 		sessions := must(p.Await(r.ctx, commands, commands))
 

@@ -13,7 +13,7 @@ import (
 func TestOnlyARegisterWithAContactAndAnIMSIMakesABinding(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		s.addUser(coreless, editOfLocalUser())
-		p := s.phone(coreless, "127.0.0.2")
+		p := s.phone("127.0.0.2")
 		const claim = "Ptt-Extension: pttRegister;UEID=1;Version=1\n"
 		contains(p.logIn(claim, claim), "SIP/2.0 400", "IMSI")
 		contact := p.contact
@@ -36,8 +36,8 @@ func TestOnlyARegisterWithAContactAndAnIMSIMakesABinding(t *testing.T) {
 func TestADeregistrationRemovesOnlyTheBindingThatItNames(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		s.addUser(coreless, editOfLocalUser())
-		old := s.phone(coreless, "127.0.0.2").loggedIn("1")
-		present := s.phone(coreless, "127.0.0.3").loggedIn("2")
+		old := s.phone("127.0.0.2").loggedIn("1")
+		present := s.phone("127.0.0.3").loggedIn("2")
 		contains(old.expect("PUBLISH"), "pttKickOff")
 		const leave = "Expires: 0\nPtt-Extension: pttKickOff;IMSI=460\n"
 		contains(old.logIn(leave, leave), "SIP/2.0 200")
@@ -59,7 +59,7 @@ func TestADeregistrationRemovesOnlyTheBindingThatItNames(t *testing.T) {
 func TestWhatATerminalSaysOnceIsRemembered(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		s.addUser(coreless, editOfLocalUser())
-		p := s.phone(coreless, "127.0.0.2")
+		p := s.phone("127.0.0.2")
 		checksum := md5Hex(md5Hex(shared+"0"+local+"1") + "urqBaQevSCFpjsMjD88eSDAZNvbY")
 		first := "Ptt-Extension: pttRegister;UEID=86001;Version=7;AttachGrp=" + local + ";GrpUpCkm=" + checksum + "\n"
 		const bare = "Ptt-Extension: pttRegister\n"
@@ -68,7 +68,7 @@ func TestWhatATerminalSaysOnceIsRemembered(t *testing.T) {
 			r := s.registrations()[0]
 			equal(r.Device+" "+r.Version+" "+r.WorkGroup, "86001 7 "+local)
 		}
-		other := s.phone(coreless, "127.0.0.3")
+		other := s.phone("127.0.0.3")
 		contains(other.logIn("Ptt-Extension: pttRegister;UEID=86002\n", "Ptt-Extension: pttRegister;IMSI=460\n"), "GrpUpdate=1")
 		equal(s.registrations()[0].Version, "")
 	})
@@ -78,7 +78,7 @@ func TestANumberIsKnownHoweverItIsWritten(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		s.terminal(0)
 		s.addUser(coreless, editOfLocalUser())
-		p := s.phone(coreless, "127.0.0.2").loggedIn("1")
+		p := s.phone("127.0.0.2").loggedIn("1")
 		p.number = "+86" + coreless + ";phone-context=pdt.cn"
 		for _, uri := range []string{"sip:%332820200@x", "tel:+86-3282-0200", "sip:8632820200@x", "sip:+86" + local + "@x"} {
 			contains(p.ask("MESSAGE", uri, hello), "SIP/2.0 20")
@@ -91,12 +91,12 @@ func TestANumberIsKnownHoweverItIsWritten(t *testing.T) {
 func TestATerminalThatListensOnAnotherPortGetsAnswersAndRequestsThere(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		s.addUser(coreless, editOfLocalUser())
-		listening, p := s.phone(coreless, "127.0.0.2"), s.phone(coreless, "127.0.0.2")
+		listening, p := s.phone("127.0.0.2"), s.phone("127.0.0.2")
 		p.via, p.contact = listening.via, listening.contact
 		p.loggedIn("1")
 		listening.expect("SIP/2.0 401")
 		listening.expect("SIP/2.0 200")
-		s.phone(coreless, "127.0.0.3").loggedIn("2")
+		s.phone("127.0.0.3").loggedIn("2")
 		contains(listening.expect("PUBLISH"), "pttKickOff")
 	})
 }
@@ -105,7 +105,7 @@ func TestALargeRequestMayComeOverTCPFromATerminalRegisteredOverUDP(t *testing.T)
 	run(t, setup{}, func(s *site) {
 		s.terminal(0)
 		s.addUser(coreless, editOfLocalUser())
-		p, to := s.phone(coreless, "127.0.0.2").loggedIn("1"), "sip:"+mdn(0)+"@x"
+		p, to := s.phone("127.0.0.2").loggedIn("1"), "sip:"+mdn(0)+"@x"
 		write := func(from, headers string) string {
 			return overTCP(from, p.peer, p.text("MESSAGE", to, "<"+to+">", fmt.Sprint(p.serial), 1, headers+hello))
 		}
@@ -134,7 +134,7 @@ func TestATerminalThatCouldHearNoVoiceIsRefused(t *testing.T) {
 		s.boot()
 		t.Cleanup(s.stop)
 		s.addUser(coreless, gateway.UserEdit{Password: new(password)})
-		p := s.phone(coreless, netip.IPv6Loopback().String())
+		p := s.phone(netip.IPv6Loopback().String())
 		contains(p.logIn("", ""), "SIP/2.0 488", "Warning: 399")
 	})
 }

@@ -16,17 +16,17 @@ func TestAnEmergencyOutlivesANewPortAndANewAddress(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		member := s.terminal(0)
 		s.addUser(coreless, editOfLocalUser())
-		p := s.phone(coreless, "127.0.0.2").loggedIn("1")
+		p := s.phone("127.0.0.2").loggedIn("1")
 		voice, control := s.wireAt("127.0.0.2", netip.AddrPort{}), s.wireAt("127.0.0.2", netip.AddrPort{})
 		const emergency = "Ptt-Extension: pttCall;CallType=3;PrioAttribute=1;pttRequest\n"
 		answer := p.ask("INVITE", "sip:"+local+"@x", emergency+offer("127.0.0.2", voice, control))
-		p.within(answer, "ACK", 1, "\n")
+		p.within(answer, "ACK", 1)
 		listener, id := must(member.Joined(s.ctx, local)), s.liveCall(local).ID
 
 		// At the last of these the listener has the caller's media port already.
 		for i, host := range []string{"127.0.0.2", "127.0.0.4", "127.0.0.1"} {
-			p = s.phone(coreless, host)
-			contains(p.within(answer, "UPDATE", 2+i, "\n"), "SIP/2.0 403", "Cause=26")
+			p = s.phone(host)
+			contains(p.within(answer, "UPDATE", 2+i), "SIP/2.0 403", "Cause=26")
 			p.loggedIn("1")
 			p.reply(p.expect("OPTIONS sip:"+coreless+"@"+p.address.String()), "200", "\n")
 			ours := answer
@@ -43,7 +43,7 @@ func TestAnEmergencyOutlivesANewPortAndANewAddress(t *testing.T) {
 			s.heard([]byte("maydaymaydaymayday"), listener)
 			equal(s.liveCall(local).ID, id)
 		}
-		contains(p.within(answer, "BYE", 9, "\n"), "SIP/2.0 200")
+		contains(p.within(answer, "BYE", 9), "SIP/2.0 200")
 		must(listener.Ended(s.ctx))
 	})
 }

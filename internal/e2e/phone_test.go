@@ -21,10 +21,10 @@ type phone struct {
 	number, via, contact string
 }
 
-// phone returns one that is not behind NAT.
-func (s *site) phone(number, host string) *phone {
+// phone returns one of the user without a core. It is not behind NAT.
+func (s *site) phone(host string) *phone {
 	w := s.wireAt(host, s.address("epoc.listen"))
-	return &phone{w, number, "SIP/2.0/UDP " + w.address.String(), "<sip:" + number + "@" + w.address.String() + ">"}
+	return &phone{w, coreless, "SIP/2.0/UDP " + w.address.String(), "<sip:" + coreless + "@" + w.address.String() + ">"}
 }
 
 // text returns a request. What follows its usual headers must hold the blank line.
@@ -58,8 +58,8 @@ func (p *phone) ask(method, uri, rest string) string {
 }
 
 // within sends a request in the dialog that an answer to the phone's INVITE began.
-func (p *phone) within(answer, method string, seq int, rest string) string {
-	request := p.text(method, "sip:x", header(answer, "To"), header(answer, "Call-ID"), seq, rest)
+func (p *phone) within(answer, method string, seq int) string {
+	request := p.text(method, "sip:x", header(answer, "To"), header(answer, "Call-ID"), seq, "\n")
 	p.sendRaw(request)
 	if method == "ACK" {
 		return ""

@@ -37,7 +37,7 @@ func TestNobodyBehindAProxyActsInAnothersName(t *testing.T) {
 		neighbour := behind(proxy, "50020201", "192.0.2.7:5060", ";received=127.0.0.7;rport=4001").loggedIn("2")
 		answer := owner.ask("INVITE", "sip:"+local+"@x", callExtension+offer("192.0.2.7", proxy, proxy))
 		contains(answer, "SIP/2.0 200")
-		owner.within(answer, "ACK", 1, "\n")
+		owner.within(answer, "ACK", 1)
 
 		neighbour.number = coreless
 		for _, impostor := range []*phone{
@@ -48,10 +48,10 @@ func TestNobodyBehindAProxyActsInAnothersName(t *testing.T) {
 			{proxy, coreless, "SIP/2.0/UDP " + proxy.address.String(), ""},
 		} {
 			contains(impostor.ask("MESSAGE", "sip:"+mdn(0)+"@x", hello), "SIP/2.0 403")
-			contains(impostor.within(answer, "BYE", 2, "\n"), "SIP/2.0 4")
+			contains(impostor.within(answer, "BYE", 2), "SIP/2.0 4")
 		}
 		equal(s.status().Calls, 1)
 		contains(owner.ask("MESSAGE", "sip:"+mdn(0)+"@x", hello), "SIP/2.0 200")
-		contains(owner.within(answer, "BYE", 2, "\n"), "SIP/2.0 200")
+		contains(owner.within(answer, "BYE", 2), "SIP/2.0 200")
 	})
 }

@@ -81,6 +81,15 @@ func homeSays(s *State, choice int, c Claim, now time.Time) []Action {
 
 // The home here says anything at any time, which covers every loss,
 // duplication and reordering of its messages.
+func (w *world) agreesWith(s *State) {
+	if holder, _ := s.Holder(); holder.Leg != w.open {
+		w.t.Fatalf("leg %d holds the floor but the gate is open for %d", holder.Leg, w.open)
+	}
+	if i := slices.IndexFunc(s.Pending, func(c Claim) bool { return !w.asked[c.Address] }); i >= 0 {
+		w.t.Fatalf("%+v waits for a home that is not being asked", s.Pending[i])
+	}
+}
+
 func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		now, s := start, New(DefaultTimers(), start)
@@ -128,12 +137,7 @@ func TestNeverTwoTalkersAndNoFloorSticks(t *testing.T) {
 			default:
 				w.apply(homeSays(&s, event-8, c, now))
 			}
-			if holder, _ := s.Holder(); holder.Leg != w.open {
-				t.Fatalf("leg %d holds the floor but the gate is open for %d", holder.Leg, w.open)
-			}
-			if i := slices.IndexFunc(s.Pending, func(c Claim) bool { return !w.asked[c.Address] }); i >= 0 {
-				t.Fatalf("%+v waits for a home that is not being asked", s.Pending[i])
-			}
+			w.agreesWith(&s)
 		}
 		for range 20 { // everyone falls silent, and the home's leg gives up on each request
 			for len(s.Pending) > 0 {

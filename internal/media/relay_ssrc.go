@@ -18,7 +18,8 @@ func (s *Stream) passReports(from *Stream, data []byte) {
 	if !s.takes(controlSide) {
 		return
 	}
-	out := append(s.bridge.worker.buffer()[:0], data...)
+	out := s.bridge.worker.buffer()[:len(data)]
+	copy(out, data)
 	if from.renamed() {
 		renameAuthor(out, from.theirSSRC, from.announcedSSRC)
 	}

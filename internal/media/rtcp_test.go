@@ -20,8 +20,8 @@ func (r *rig) reportsAt(address netip.AddrPort) [][]byte {
 }
 
 // joinWithReports adds a party whose RTCP has the port after its voice, and whose floor has port 2000.
-func (r *rig) joinWithReports(address string) *party {
-	p := r.open(address, nil)
+func (r *rig) joinWithReports() *party {
+	p := r.open("192.0.2.1:100", nil)
 	p.Configure(Peer{
 		Voice: p.address, Reports: next(p.address), Control: netip.AddrPortFrom(p.address.Addr(), 2000),
 		PayloadType: 100, ReceiveType: 100, PacketTime: 20 * ms,
@@ -34,7 +34,7 @@ func (r *rig) joinWithReports(address string) *party {
 // reportOfBoth returns a report to a party that has sent 10 packets, 2 of them lost, and been sent 3.
 func reportOfBoth() (*party, []byte) {
 	r := newRig(NVOC, false)
-	p, other := r.joinWithReports("192.0.2.1:100"), r.join("192.0.2.2:100", 20*ms)
+	p, other := r.joinWithReports(), r.join("192.0.2.2:100", 20*ms)
 	r.SetTalker(p.Stream, 0)
 	p.say(65533, 65534, 65535, 65536, 65539, 65540, 65541, 65542)
 	r.SetTalker(other.Stream, 0)
@@ -94,7 +94,7 @@ func TestWiresharkReadsAReport(t *testing.T) {
 
 func TestReportsComeEveryFewSecondsAndStopWithTheStream(t *testing.T) {
 	r := newRig(NVOC, false)
-	p := r.joinWithReports("192.0.2.1:100")
+	p := r.joinWithReports()
 	if r.pass(3 * time.Second); len(r.reportsAt(next(p.address))) != 1 {
 		t.Fatalf("%d reports in the first 3 s, want 1", len(r.reportsAt(next(p.address))))
 	}
@@ -158,7 +158,7 @@ func TestAPeersReportIsReadWhereverItComes(t *testing.T) {
 		"before a floor message": {floor, controlSide, press(7)},
 	} {
 		r := newRig(NVOC, false)
-		p, talker := r.joinWithReports("192.0.2.1:100"), r.join("192.0.2.2:100", 20*ms)
+		p, talker := r.joinWithReports(), r.join("192.0.2.2:100", 20*ms)
 		r.SetTalker(talker.Stream, 0)
 		talker.say(1, 2, 3, 4, 5)
 		report := must(rtcp.Marshal([]rtcp.Packet{
@@ -191,7 +191,7 @@ func FuzzReports(f *testing.F) {
 	f.Add(data)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		r := newRig(NVOC, false)
-		p := r.joinWithReports("192.0.2.1:100")
+		p := r.joinWithReports()
 		p.ssrc = 7
 		p.sendFrom(netip.MustParseAddrPort("192.0.2.1:2000"), controlSide, data)
 		p.sendFrom(p.address, voiceSide, data)

@@ -4,6 +4,7 @@ package plaintext
 import (
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"unicode"
 	"unicode/utf8"
@@ -36,7 +37,7 @@ type Writer struct {
 func (w *Writer) Write(p []byte) (int, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	text := append(w.held, p...)
+	text := slices.Concat(w.held, p)
 	safe := make([]byte, 0, len(text))
 	for utf8.FullRune(text) && string(text) != "\r" {
 		r, size := utf8.DecodeRune(text)

@@ -52,7 +52,7 @@ func (r Record) LegCells(l Leg) []string {
 		answered = "yes"
 	}
 	return slices.Concat([]string{
-		journal.Stamp(r.Started), r.id(), r.Type, r.Group, l.Party.String(), l.Via, answered, fmt.Sprint(l.Left),
+		journal.Stamp(r.Started), r.id(), r.Type, r.Group, l.String(), l.Via, answered, fmt.Sprint(l.Left),
 		l.Cause, l.Side, fmt.Sprint(l.Received), fmt.Sprint(l.Sent),
 	}, l.Inbound.cells(), l.Outbound.cells())
 }

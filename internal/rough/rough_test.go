@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -28,6 +29,8 @@ const shortLadder = 40
 func TestMain(m *testing.M) {
 	// With one processor the gateway's goroutines take their turns in the same order each time, and sooner.
 	runtime.GOMAXPROCS(1)
+	// Each run leaves all that it made to the collector.
+	debug.SetGCPercent(1000)
 	m.Run()
 }
 

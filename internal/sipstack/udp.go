@@ -30,16 +30,21 @@ type multihomedConn interface {
 	writeFrom(data []byte, local netip.Addr, to netip.AddrPort) error
 }
 
+// A singleHomed socket has only one address at which a datagram can have arrived, and does not name it.
+type singleHomed struct{ PacketConn }
+
+func (c singleHomed) readWithLocal(buffer []byte) (n int, from netip.AddrPort, local netip.Addr, err error) {
+	n, from, err = c.ReadFromUDPAddrPort(buffer)
+	return n, from, local, err
+}
+
 // ServeUDP makes conn the stack's UDP socket. Call it before any traffic.
 func (s *Stack) ServeUDP(conn PacketConn) {
 	if socket, ok := conn.(*net.UDPConn); ok {
 		conn, s.udpLocal = batched(socket, s.overflowed), unmap(socket.LocalAddr().(*net.UDPAddr).AddrPort())
 	}
 	s.udp = conn
-	read := func(buffer []byte) (int, netip.AddrPort, netip.Addr, error) {
-		n, from, err := conn.ReadFromUDPAddrPort(buffer)
-		return n, from, netip.Addr{}, err
-	}
+	read := singleHomed{conn}.readWithLocal
 	if multihomed, ok := conn.(multihomedConn); ok {
 		read = multihomed.readWithLocal
 	}
