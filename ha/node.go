@@ -40,7 +40,7 @@ type Node struct {
 	raft      atomic.Pointer[raft.Raft] // nil until the member belongs to a cluster
 	cluster   *cluster                  // nil on a box of its own
 	workers   sync.WaitGroup
-	damage    []Damage // as found at the start
+	damage    *[]Damage // as found at the start; a pointer keeps Node comparable
 
 	// doubts is not zero while the log may hold a commit that the machine has not seen.
 	doubts atomic.Uint64
@@ -68,7 +68,7 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 	if in.altered != "" {
 		_ = d.setText(alteredKey, in.altered) // a disk that fails has an alarm of its own
 	}
-	n := &Node{config: config, log: config.Log, disk: d, machine: newMachine(), damage: in.found}
+	n := &Node{config: config, log: config.Log, disk: d, machine: newMachine(), damage: &in.found}
 	n.doubts.Add(1)
 	if n.snapshots, err = raft.NewFileSnapshotStoreWithLogger(config.Dir, 2, n.raftLogger()); err == nil {
 		if config.Cluster == nil {
@@ -128,7 +128,7 @@ func (n *Node) openSolo(ctx context.Context) error {
 
 // Damage returns what is wrong with the files of a store that is in use all the same.
 func (n *Node) Damage() []Damage {
-	damage := slices.Clone(n.damage)
+	damage := slices.Clone(*n.damage)
 	if spoilt := n.disk.spoilt.Load(); spoilt != nil {
 		damage = append(damage, *spoilt)
 	}
