@@ -223,7 +223,7 @@ func (r *importRun[Edit]) plan(ctx context.Context) error {
 }
 
 func (r *importRun[Edit]) remove() error {
-	keys := slices.Concat(r.done.Removed, r.in.Remove)
+	keys := append([]string{}, r.in.Remove...) // never nil, since the answer must hold a list
 	if r.in.Prune {
 		keys = append(keys, r.prunable(r.draft)...)
 	}

@@ -33,7 +33,36 @@ func (s raftStream) Dial(name raft.ServerAddress, _ time.Duration) (net.Conn, er
 	}
 	ctx, cancel := context.WithTimeout(s.c.link.ctx, handshakeTime)
 	defer cancel()
-	return s.c.link.dial(ctx, p.Address, raftService)
+	conn, err := s.c.link.dial(ctx, p.Address, raftService)
+	if err != nil {
+		return nil, err
+	}
+	open, closed := context.WithCancel(s.c.link.ctx)
+	go s.closeWhenLost(open, conn, p)
+	return raftConn{conn, closed}, nil
+}
+
+// closeWhenLost ends a connection once its member is no longer heard. One that had data
+// under way when a link failed stays in TCP's back-off for seconds after the link has
+// returned, and a vote or a commit that was sent on it would wait that long.
+func (s raftStream) closeWhenLost(open context.Context, conn net.Conn, p *peer) {
+	for pause(open.Done(), s.c.settings.Timeout) {
+		if !s.c.reachable(p) {
+			_ = conn.Close() // Raft learns of it at its next request
+			return
+		}
+	}
+}
+
+// A raftConn says when Raft has closed it.
+type raftConn struct {
+	net.Conn
+	closed context.CancelFunc
+}
+
+func (r raftConn) Close() error {
+	r.closed()
+	return r.Conn.Close()
 }
 
 // transport lets the cluster steer Raft's elections.

@@ -17,6 +17,7 @@ import (
 	"trunkgate/internal/record"
 	"trunkgate/internal/sheet"
 	"trunkgate/internal/sim"
+	"trunkgate/mcx/mcpt"
 )
 
 func parsed[T any](text string) (value T) {
@@ -101,9 +102,11 @@ func TestMCCallsAndDataLeaveRecordsAndTextCanBeLeftOut(t *testing.T) {
 		s.show(caller, pictures(5, 10), callee)
 		caller.HangUp()
 		check(callee.Ended(s.ctx))
-		caller, callee = s.transmit(must(s.lowalt.Call(s.ctx, filming(drone, localID, "H264")))), must(s.rail.Invited(s.ctx, desk))
+		caller, callee = must(s.lowalt.Call(s.ctx, filming(drone, localID, "H264"))), must(s.rail.Invited(s.ctx, desk))
+		caller.Send(mcpt.Message{Type: mcpt.TransmissionRequest})
+		ssrc := s.told(caller, mcpt.TransmissionGranted).SSRCOf(mcpt.VideoSSRC)
 		s.watch(callee, drone)
-		s.show(caller, pictures(5, 7), callee)
+		s.show(caller, pictures(ssrc, 7), callee)
 		caller.HangUp()
 		check(callee.Ended(s.ctx))
 		must(s.lowalt.Data(s.ctx, between(drone, desk), wanting(0), text("秘密")))
