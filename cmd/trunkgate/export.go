@@ -20,8 +20,8 @@ import (
 )
 
 const (
-	// sealName is the extended attribute in which an export keeps its own SHA-256. By it the next export tells
-	// a file that nobody has touched from one that somebody has edited.
+	// sealName is the extended attribute in which an export keeps its own SHA-256, and then its kind. By it the
+	// next export tells a file that nobody has touched from one that somebody has edited.
 	sealName = "user.trunkgate.export"
 	// mostCopies bounds the copies that are kept of one export's earlier files.
 	mostCopies = 9
@@ -48,6 +48,9 @@ func export(c *cli.Context, header []string, write func(w io.Writer, format stri
 			return err
 		}
 		return out.Flush()
+	}
+	if path != "-" && textfile.IsStream(path) {
+		return writeOutput(c, path, format, buffered)
 	}
 	if path != "-" {
 		return exportToFile(c, path, header, buffered)
@@ -82,24 +85,31 @@ func exportToFile(c *cli.Context, path string, header []string, write func(io.Wr
 		return keepCopy(c, occupant)
 	})
 	if err == nil {
-		_ = unix.Setxattr(path, sealName, digest.Sum(nil), 0) // Without it, the next export keeps a copy.
+		// Without the seal, the next export keeps a copy.
+		_ = unix.Setxattr(path, sealName, append(digest.Sum(nil), kindOf(header)...), 0)
 	}
 	return err
 }
 
-// checkEarlierExport refuses a file that people have made or changed. It returns the digest of one that looks
-// like an export but has no seal to prove it.
+// kindOf tells one command's export from another's. A later release may add columns, but only at the end.
+func kindOf(header []string) string { return strings.Join(header[:min(len(header), 2)], ",") }
+
+// checkEarlierExport refuses a file that people have made or changed, or that holds records of another kind.
+// It returns the digest of one that looks like an export but has no seal to prove it.
 func checkEarlierExport(file *os.File, header []string) (unsealed []byte, err error) {
 	digest := sha256.New()
 	size, err := io.Copy(digest, file)
 	if err != nil {
 		return nil, err
 	}
-	seal := make([]byte, sha256.Size)
-	_, errNoSeal := unix.Getxattr(file.Name(), sealName, seal)
+	seal := make([]byte, 256)
+	length, errNoSeal := unix.Getxattr(file.Name(), sealName, seal)
+	kind, untouched := bytes.CutPrefix(seal[:max(length, 0)], digest.Sum(nil))
 	switch {
-	case errNoSeal == nil && bytes.Equal(seal, digest.Sum(nil)):
+	case untouched && string(kind) == kindOf(header):
 		return nil, nil
+	case untouched:
+		return nil, occupied(file.Name(), "is an export of another kind")
 	case errNoSeal == nil:
 		return nil, occupied(file.Name(), "has been changed since it was exported")
 	case !sheet.LooksWritten(file, size, header):
@@ -115,6 +125,9 @@ func keepCopy(c *cli.Context, file *os.File) error {
 			break
 		}
 		name = file.Name() + ".bak" + strconv.Itoa(n)
+	}
+	if info, err := os.Lstat(name); err == nil && !info.Mode().IsRegular() {
+		return occupied(file.Name(), "cannot be kept as "+name+", which is not a regular file")
 	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/internal/capture"
+	"trunkgate/internal/textfile"
 )
 
 // forceFlag goes with every command that calls checkOverwrite.
@@ -38,7 +39,7 @@ func openOccupant(c *cli.Context, path string) (*os.File, error) {
 	if c.Bool("force") || errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+	if err != nil || textfile.IsStream(path) || info.Size() == 0 {
 		return nil, err
 	}
 	return os.Open(path)

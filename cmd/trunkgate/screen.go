@@ -28,8 +28,17 @@ func dataOutput(c *cli.Context, format string) (io.Writer, error) {
 		return c.App.Writer, nil
 	case terminalOf(screen.To) == nil:
 		return screen.To, nil
-	case format == "xlsx" || format == "pcapng":
-		return nil, misuse(c, format+" is not text, and would garble the terminal; name a file, or redirect the output")
 	}
-	return screen, nil
+	return screen, checkFitForTerminal(c, format)
+}
+
+func checkFitForTerminal(c *cli.Context, format string) error {
+	const advice = "; name a file, or redirect the output"
+	switch format {
+	case "xlsx", "pcapng":
+		return misuse(c, format+" is not text, and would garble the terminal"+advice)
+	case "backup":
+		return misuse(c, "a backup holds password digests, and is not shown on a terminal"+advice)
+	}
+	return nil
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -107,7 +106,7 @@ func traceOutput(c *cli.Context) (put func(trace.Event) error, file io.WriteClos
 		if err = checkCapturePath(c, path); err != nil {
 			return nil, nil, err
 		}
-		if file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+		if file, err = openOutput(c, path, "pcapng"); err != nil {
 			return nil, nil, err
 		}
 		out = file

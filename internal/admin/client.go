@@ -38,7 +38,7 @@ func Call[Out, In any](ctx context.Context, c Client, method, path string, in In
 	if res.StatusCode != http.StatusOK {
 		problem := &Problem{Message: "the daemon answered " + res.Status}
 		_ = json.NewDecoder(res.Body).Decode(problem) // if it is not ours, the status must do
-		return out, problem
+		return out, explainProblem(problem)
 	}
 	return out, json.NewDecoder(res.Body).Decode(&out)
 }

@@ -12,8 +12,13 @@ import (
 const Unfinished = ".trunkgate-"
 
 // Replace writes a file that only its owner can read, and leaves an earlier file in place until the new one is whole.
+// It writes through symbolic links, and refuses a stream.
 func Replace(path string, write func(io.Writer) error) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+	path, replaceable, err := destination(path)
+	if err != nil {
+		return err
+	}
+	if !replaceable {
 		return fmt.Errorf("%s is not a regular file", path)
 	}
 	file, err := os.CreateTemp(filepath.Dir(path), Unfinished)
