@@ -3,6 +3,8 @@ package rough
 import (
 	"slices"
 	"time"
+
+	"trunkgate/gateway"
 )
 
 // The rules that hold again once the mishaps are over.
@@ -10,6 +12,7 @@ const (
 	terminalsReturn  = "a terminal can register"
 	emergencyReaches = "an emergency reaches every reachable member"
 	pressGranted     = "a press is granted on an idle floor"
+	callHears        = "a talker is heard by all who are in the call"
 	nothingLeft      = "no call, leg, port, timer or bearer is left over"
 )
 
@@ -21,6 +24,8 @@ const (
 	emergencyTime = 8 * time.Second
 	// pressTime is how long a user, who presses again every pressPause, may wait for the floor.
 	pressTime, pressPause = 10 * time.Second, 2500 * time.Millisecond
+	// hearingTime is how long a talker may go unheard while a terminal behind NAT is found again.
+	hearingTime = 5 * time.Second
 	// tidyTime is how long calls, legs, dialogs, ports and bearers may outlast their users.
 	tidyTime = 2 * time.Minute
 	// timerTime is the same for timers, some of which keep a cache.
@@ -92,21 +97,20 @@ func (w *world) finish(wish *wish) {
 
 func (w *world) tryPress(g *group) {
 	members := w.reachable(g)
-	talkers := slices.DeleteFunc(slices.Clone(members), func(p *person) bool { return p == g.home })
-	if len(talkers) == 0 || g.home != nil && !slices.Contains(members, g.home) {
+	if len(members) == 0 || g.home != nil && !slices.Contains(members, g.home) {
 		return
 	}
-	talker := pick(w, talkers)
-	wish := &wish{group: g, length: pressTime}
-	if call, running := w.site.box.callOf(g); running {
-		if call.Broadcast {
-			return // only its caller may talk
-		}
-		wish.encrypted = call.Encrypted
-		if call.Encrypted && talker.peer == "partner" {
-			return // MC users are left out of those
-		}
+	talker := pick(w, members)
+	call := w.site.box.callOf(g)
+	switch {
+	case call.Broadcast: // only its caller may talk
+		return
+	case call.Encrypted && talker.peer == "partner": // MC users are left out of those
+		return
+	case talker == g.home && !w.inCall(talker, g): // its presses are its home's to grant
+		return
 	}
+	wish := &wish{group: g, length: pressTime, encrypted: call.Encrypted}
 	for began := time.Now(); wish.burst == nil && w.fault == nil; {
 		if time.Since(began) >= pressTime {
 			w.fail(pressGranted, peersOf(g, talker), "%s did not get it in group %s", talker.name, g.number)
@@ -114,7 +118,26 @@ func (w *world) tryPress(g *group) {
 		w.press(talker, wish)
 		w.until(pressPause, func() bool { return wish.burst != nil })
 	}
+	w.checkHeard(wish, talker, members)
 	w.finish(wish)
+}
+
+func (w *world) checkHeard(wish *wish, talker *person, members []*person) {
+	g := wish.group
+	absent := func(p *person) bool { return !w.inCall(p, g) }
+	listeners := slices.DeleteFunc(members, absent)
+	w.until(hearingTime, func() bool { return unheard(wish, talker, listeners) == nil })
+	if missed := unheard(wish, talker, slices.DeleteFunc(listeners, absent)); missed != nil {
+		w.fail(callHears, peersOf(g, talker, missed), "%s did not hear %s in group %s", missed.name, talker.name, g.number)
+	}
+}
+
+// inCall reports whether both a person's device and the gateway take that person to be in a group's call.
+func (w *world) inCall(p *person, g *group) bool {
+	return p.device.inCall(g) && slices.ContainsFunc(w.site.box.callOf(g).Legs, func(l gateway.LegState) bool {
+		own := l.Home == "" && l.Number == p.number || l.Home != "" && p == g.home
+		return own && l.Phase == gateway.LegUp
+	})
 }
 
 func (w *world) tryService() {

@@ -223,13 +223,14 @@ func (b *box) release() {
 	b.gateway.Close()
 }
 
-func (b *box) callOf(g *group) (traits gateway.Traits, running bool) {
+// callOf returns the zero call if the group has none.
+func (b *box) callOf(g *group) (found gateway.Call) {
 	b.loop.Do(func() {
 		for _, call := range b.gateway.Calls() {
 			if call.Group.GDN == g.number {
-				traits, running = call.Traits, true
+				found = call
 			}
 		}
 	})
-	return traits, running
+	return found
 }
