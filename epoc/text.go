@@ -28,10 +28,15 @@ func readText(encoding, name string, data []byte) (string, error) {
 		plain = bytes.TrimSuffix(data, []byte{0}) // the end of a C string
 	}
 	canBePlain := len(plain) > 0 && utf8.Valid(plain) && !bytes.Contains(plain, []byte{0})
-	if canBePlain && (undecodable || name == "" || isASCIIText(plain) && senseless(text)) {
+	if canBePlain && (undecodable || name == "" || isASCIIText(plain) && senseless(text) || hasPrivateUse(text)) {
 		return string(plain), nil
 	}
 	return text, err
+}
+
+// hasPrivateUse reports whether a text is what Chinese in UTF-8 becomes when it is read as UTF-16.
+func hasPrivateUse(text string) bool {
+	return strings.ContainsFunc(text, func(r rune) bool { return unicode.Is(unicode.Co, r) })
 }
 
 func isASCIIText(data []byte) bool {
@@ -51,7 +56,7 @@ func senseless(text string) bool {
 		if _, err := charset.Encode(charset.GB2312, string(r)); err == nil {
 			continue
 		}
-		if r >= 0x3130 && r <= 0x4DFF {
+		if r >= 0x3130 && r <= 0x4DFF || !unicode.IsGraphic(r) {
 			return true
 		}
 		if unicode.IsLetter(r) {

@@ -12,6 +12,7 @@ func TestTextsThatAreLabelledUnicode16(t *testing.T) {
 	for body, want := range map[string]string{
 		"Hello": "Hello", "1": "1", "SOS": "SOS", "Hello\r\n": "Hello\r\n", "Help\x00": "Help", "Hi": "Hi", "12": "12",
 		"stay on the road": "stay on the road", "Test": "Test", "火": "火",
+		"help me!": "help me!", "收到": "收到", "三楼需要支援": "三楼需要支援",
 		"\x00H\x00i": "Hi", "\xff\xfeH\x00": "H",
 		"O`Y}": "你好", "_5": "張", "'d": "❤", // These are printable as ASCII too.
 	} {

@@ -241,17 +241,35 @@ func (g *Gateway) WaitingOrders(users ...string) []WaitingOrder {
 }
 
 // CancelOrders withdraws what waits for a terminal, and reports whether there
-// was anything. The user's state stays as it is. So does a notice that its lists
-// have changed, since they have.
+// was anything. A stun stays in force, and a kill that had not arrived holds as a
+// stun, so that it can be revived. A notice that its lists have changed stays, since they have.
 func (g *Gateway) CancelOrders(mdn string) bool {
 	a := g.owedTo(mdn)
 	g.amendArrears(mdn, func(left *arrears) { *left = arrears{Notice: a.Notice} })
-	for _, r := range a.Regroupings {
+	cancelRegroupings(a.Regroupings)
+	if a.Order.revocableKill() {
+		g.setState(mdn, Stunned, func() {})
+	}
+	a.Notice = nil
+	return !a.empty()
+}
+
+func cancelRegroupings(orders []*owedRegrouping) {
+	for _, r := range orders {
 		r.cancelled = true
 		if !r.storing {
 			r.fail(CauseCancelled)
 		}
 	}
-	a.Notice = nil
-	return !a.empty()
+}
+
+// overruleRegroupings drops those that wait, once the user's groups have been set by other means.
+func (g *Gateway) overruleRegroupings(mdn string) {
+	waiting := g.owedTo(mdn).Regroupings
+	ownDoing := slices.ContainsFunc(waiting, func(r *owedRegrouping) bool { return r.storing })
+	if len(waiting) > 0 && !ownDoing {
+		g.orders.dropped.Add(len(waiting))
+		g.amendArrears(mdn, func(a *arrears) { a.Regroupings = nil })
+		cancelRegroupings(waiting)
+	}
 }

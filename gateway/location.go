@@ -3,6 +3,7 @@ package gateway
 import (
 	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"trunkgate/internal/position"
@@ -16,6 +17,8 @@ const (
 	radioSilence = 24 * time.Hour
 	// radioSavePause bounds how often a radio's position is replicated.
 	radioSavePause = 5 * time.Minute
+	// overtakingTime is how long after a report an older one can still be on its way.
+	overtakingTime = 5 * time.Second
 )
 
 var (
@@ -44,15 +47,26 @@ type Reporting struct {
 }
 
 // Report takes a position, and passes it to the user's home. It reports false
-// if the sender has no right to give it.
+// if the sender has no right to give it, or has given a later one.
 func (g *Gateway) Report(mdn string, from netip.Addr, fix position.Fix) bool {
 	r := g.registrations[mdn]
 	if r == nil || r.Contact.Remote.Addr() != from || r.user.NoLocation || !r.reports.Take(reportLimit, 1, g.loop.Now()) {
 		return false
 	}
+	if g.overtaken(mdn, fix) {
+		return false
+	}
 	g.locate(r.user, Position{fix, g.loop.Now()}, r.savedReports.Take(saveLimit, 1, g.loop.Now()))
 	g.catchUp(r)
 	return true
+}
+
+// overtaken reports whether a later fix has just arrived. After a while an earlier
+// time is believed, since the sender's clock may have been set.
+func (g *Gateway) overtaken(number string, fix position.Fix) bool {
+	last := g.positions[number]
+	recent := g.loop.Now().Sub(last.Received) < overtakingTime
+	return recent && last.Valid && fix.Valid && slices.Compare(fix.Clock[:], last.Clock[:]) < 0
 }
 
 func (g *Gateway) locate(user User, p Position, save bool) {
@@ -88,7 +102,7 @@ func (g *Gateway) ReportRadio(from Home, number string, fix position.Fix) bool {
 	user, isUser := g.Directory.User(number)
 	last, located := g.positions[number]
 	switch {
-	case isGroup:
+	case isGroup, g.overtaken(number, fix):
 		return false
 	case isUser && (user.NoLocation || g.homeOf(user) != from || g.registrations[number] != nil):
 		return false

@@ -1,6 +1,9 @@
 package gateway
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // orderPatience is how long an order may go unanswered before it is stored with
 // its token. One that is answered sooner never reaches a disk. If the box dies
@@ -201,6 +204,18 @@ func (g *Gateway) reviewOrders(old, user User, exists bool) {
 	case user.ISI != old.ISI, user.State != old.State && g.orders.writes[old.MDN] == nil:
 		g.amendArrears(old.MDN, func(a *arrears) { a.Order = nil })
 	}
+	if exists && g.groupsWereSet(old, user) {
+		g.overruleRegroupings(old.MDN)
+	}
+}
+
+// groupsWereSet reports whether a user's own groups differ by more than those that have been deleted.
+func (g *Gateway) groupsWereSet(old, user User) bool {
+	deleted := func(gdn string) bool {
+		_, found := g.Directory.Group(gdn)
+		return !found
+	}
+	return !slices.Equal(user.Groups, slices.DeleteFunc(slices.Clone(old.Groups), deleted))
 }
 
 // Challenge relays a home's own authentication of a terminal (YJ/T 43.2 9.2.9).

@@ -277,3 +277,15 @@ func TestTheHandsetAndTheGatewayAgreeInTheEnd(t *testing.T) {
 		})
 	}
 }
+
+func TestAKillThatIsCancelledBeforeItArrivesCanBeRevived(t *testing.T) {
+	withOrderRig(t, func(r *orderRig) {
+		r.order(Killed)
+		r.do(func() { r.g.CancelOrders(handset) })
+		r.pass(time.Second)
+		wantSame(r, "the state", r.user().State, Stunned)
+		r.register()
+		wantSame(r, "the revive's answer", r.order(Active), Done)
+		wantSame(r, "the state", r.user().State, Active)
+	})
+}

@@ -97,3 +97,14 @@ func TestATerminalFetchesItsListAgainWhenARegroupingCannotBeStored(t *testing.T)
 		r.inGroups("[32820900 32820901] []")
 	})
 }
+
+func TestAnOperatorsGroupsOverruleARegroupingThatWaits(t *testing.T) {
+	withOrderRig(t, func(r *orderRig) {
+		r.regroup(removing("32820900"))
+		r.edit(UserEdit{Groups: &[]string{"32820900"}})
+		r.register()
+		r.pass(time.Minute)
+		r.inGroups("[32820900] []")
+		wantSame(r, "the orders that wait", fmt.Sprint(r.waiting()), "[]")
+	})
+}

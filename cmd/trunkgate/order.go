@@ -18,7 +18,7 @@ func orderCommand() *cli.Command {
 			return []string{o.MDN, o.Order, o.By, clock(o.Given), o.Detail}
 		}),
 		actionCommand("cancel", "withdraw those of one user; its state stays as it is", mdnFlag(),
-			"/v1/orders/%s", "withdrew the orders that waited for %s"),
+			"/v1/orders/%s", "withdrew the orders that waited for %s; a stun or a kill among them holds as a stun"),
 	}}
 }
 
