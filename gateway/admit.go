@@ -215,6 +215,9 @@ func (l *Leg) Proceed() {
 	}
 	l.succeed(earlier)
 	if a.Emergency {
+		if c.Emergency && a.Home == nil && c.Caller.key() == a.Caller.key() {
+			c.plead(a.Caller) // Whoever presses the button again has not been helped.
+		}
 		c.raiseEmergency(a.Caller)
 	} else if a.Peril {
 		c.raisePeril(a.Caller)

@@ -38,6 +38,10 @@ type Call struct {
 	Opener       Party        `json:"opener,omitzero"`
 	WasEmergency bool         `json:"was_emergency,omitempty"`
 	Tally        record.Tally `json:"tally,omitzero"`
+	// Pleaders have called for help in the present emergency, the latest last. There are none while only the
+	// call's first caller has. Pleas counts the calls for help that came in the course of the call.
+	Pleaders []Party `json:"pleaders,omitempty"`
+	Pleas    int     `json:"pleas,omitempty"`
 	Traits
 	Priority int         `json:"priority"`
 	Codec    media.Codec `json:"codec"`

@@ -14,6 +14,7 @@ type Regrader interface{ Regraded() }
 // another's already. Those who had left are invited again.
 func (c *call) raiseEmergency(by Party) {
 	if !c.Emergency || c.Caller.key() != by.key() {
+		c.plead(by)
 		c.Opener = cmp.Or(c.Opener, c.Caller)
 		c.Caller, c.Priority = by, floor.Emergency
 		c.Emergency, c.Peril, c.Broadcast, c.Floor.Only = true, false, false, ""
@@ -33,6 +34,7 @@ func (c *call) emergencyBeyond(by Party) {
 		c.declaredAtHome = c.trunk != nil && c.trunk.Declarer == by.key()
 		c.raiseEmergency(by)
 	case !repeat:
+		c.pleadBeyond(by)
 		c.recall()
 	}
 }
@@ -88,6 +90,7 @@ func (l *Leg) Calm(by Party, emergency bool) Cause {
 	}
 	c.WasEmergency, c.declaredAtHome = c.WasEmergency || c.Emergency, false
 	c.Emergency, c.Peril, c.Priority = false, false, floor.Ordinary
+	c.Pleaders = nil
 	for _, other := range c.legs {
 		other.Declarer, other.Imperilled = "", ""
 		other.changed()

@@ -64,8 +64,8 @@ type Gateway struct {
 	restarts      map[string]time.Time // by name: when a core last seemed to have restarted
 	chores        chan chore
 	choresDone    chan struct{}
-	alarms        map[alarmKey]Alarm
-	emergencies   []Alarm
+	alarms        map[alarmKey]Incident
+	emergencies   []Incident
 	links         map[string]*Link // by aircraft
 	claimed       []string         // the prefixes of kept records that adapters have asked for
 	codecAlarm    *loop.Timer
@@ -102,7 +102,7 @@ func New(config Config) *Gateway {
 		restarts:      map[string]time.Time{},
 		chores:        make(chan chore, maxChores),
 		choresDone:    make(chan struct{}),
-		alarms:        map[alarmKey]Alarm{},
+		alarms:        map[alarmKey]Incident{},
 		links:         map[string]*Link{},
 		kept:          map[string]json.RawMessage{},
 		orders:        newOrderBook(config.Counters),

@@ -149,6 +149,7 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 	}
 	switch {
 	case a.Emergency && c.Emergency:
+		c.pleadBeyond(a.Caller)
 		c.recall()
 	case a.Emergency:
 		c.raiseEmergency(a.Caller)

@@ -29,6 +29,8 @@ type Alarm struct {
 	Flapping       bool      `json:"flapping"`
 	Acknowledged   time.Time `json:"acknowledged,omitzero"`
 	AcknowledgedBy string    `json:"acknowledged_by,omitempty"`
+	// Occurrence tells one call for help from another of the same kind and source.
+	Occurrence string `json:"occurrence,omitempty"`
 }
 
 // Rank is the place of its severity in Severities.

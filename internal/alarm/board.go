@@ -33,9 +33,11 @@ const (
 	Active              // all, and it inherits those that others have raised
 )
 
-type key struct{ kind, source, severity string }
+type key struct{ kind, source, severity, occurrence string }
 
-func (a Alarm) key() key { return key{a.Kind, a.Source, a.Severity} }
+func (a Alarm) key() key { return key{a.Kind, a.Source, a.Severity, a.Occurrence} }
+
+func keyOf(i gateway.Incident) key { return key{i.Kind, i.Source, i.Severity, i.Occurrence} }
 
 type entry struct {
 	Alarm
@@ -62,39 +64,61 @@ type Board struct {
 	raises   map[key][]time.Time
 }
 
-// Observe takes every fault that the member sees now.
-func (b *Board) Observe(now time.Time, role Role, faults []gateway.Alarm) {
+// Observe takes every fault that the member sees now. Each occurrence of an incident is an alarm of its own.
+func (b *Board) Observe(now time.Time, role Role, plain []gateway.Alarm, incidents ...gateway.Incident) {
+	var faults []gateway.Incident
+	for _, f := range plain {
+		faults = append(faults, gateway.Incident{Alarm: f})
+	}
+	faults = append(faults, incidents...)
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	present, seen := map[key]gateway.Alarm{}, map[key]time.Time{}
+	present, seen := map[key]gateway.Incident{}, map[key]time.Time{}
 	for _, f := range faults {
-		if k := (key{f.Kind, f.Source, f.Severity}); role != Passive || Kinds[f.Kind].ofBox {
+		if k := keyOf(f); role != Passive || Kinds[f.Kind].ofBox {
 			present[k], seen[k] = f, cmp.Or(b.seen[k], now)
 		}
 	}
 	b.seen = seen
-	covered := map[key]bool{}
+	covered, calls := map[key]bool{}, callsForHelp(faults)
 	for _, id := range slices.Sorted(maps.Keys(b.standing)) {
 		e := b.standing[id]
 		e.follow(now, role, b.Box)
+		latest, repeated := calls[e.Text]
+		if repeated && e.Occurrence == "" { // it was raised by a release that had none
+			e.Occurrence = latest
+		}
 		switch f, there := present[e.key()]; {
 		case e.ours && covered[e.key()]: // two members raised it while they were apart
 			b.clear(now, e)
 		case e.ours && there:
 			e.Text, e.hold = f.Text, e.holdAfter(now)
+		case e.ours && repeated: // the new one says the same, so a handset that keeps trying cannot fill the board
+			b.clear(now, e)
 		case e.ours && (!now.Before(e.hold) || Kinds[e.Kind].latches && e.AcknowledgedBy != ""):
 			b.clear(now, e)
 		}
 		covered[e.key()] = covered[e.key()] || e.Cleared.IsZero()
 	}
 	for _, f := range faults {
-		k := key{f.Kind, f.Source, f.Severity}
+		k := keyOf(f)
 		if since, counts := seen[k]; counts && !covered[k] && now.Sub(since) >= Kinds[f.Kind].delay {
 			covered[k] = true
 			b.raise(now, f, since.Equal(now))
 		}
 	}
 	maps.DeleteFunc(b.raises, func(_ key, times []time.Time) bool { return now.Sub(times[len(times)-1]) > flapTime })
+}
+
+// callsForHelp returns the latest occurrence of each, by its text.
+func callsForHelp(faults []gateway.Incident) map[string]string {
+	calls := map[string]string{}
+	for _, f := range faults {
+		if f.Occurrence != "" {
+			calls[f.Text] = f.Occurrence
+		}
+	}
+	return calls
 }
 
 // follow takes an alarm on, or leaves it to the active box.
@@ -120,7 +144,7 @@ func (e *entry) holdAfter(seen time.Time) time.Time {
 	return seen
 }
 
-func (b *Board) raise(now time.Time, f gateway.Alarm, fresh bool) {
+func (b *Board) raise(now time.Time, f gateway.Incident, fresh bool) {
 	kind := Kinds[f.Kind]
 	if len(b.standing) >= maxStanding && (!kind.urgent || len(b.standing) >= 2*maxStanding) {
 		if fresh {
@@ -130,6 +154,7 @@ func (b *Board) raise(now time.Time, f gateway.Alarm, fresh bool) {
 	}
 	b.lastID = (b.lastID/b.Seats+1)*b.Seats + b.Seat
 	e := &entry{ours: true, Alarm: Alarm{ID: b.lastID, Kind: f.Kind, Source: f.Source, Severity: f.Severity, Text: f.Text, Advice: kind.English.Advice, Box: b.Box, Raised: now}}
+	e.Occurrence = f.Occurrence
 	recent := append(slices.DeleteFunc(b.raises[e.key()], func(t time.Time) bool { return now.Sub(t) > flapTime }), now)
 	if b.raises == nil {
 		b.raises = map[key][]time.Time{}

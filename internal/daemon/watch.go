@@ -93,7 +93,13 @@ func (d *Daemon) observe() {
 	}
 	now, cluster, role := time.Now(), d.node.Status(), alarm.Passive
 	faults := slices.Concat(d.node.Alarms(), d.ownFaults(), d.damage(), d.samples.faults(d.board.Box))
-	if s := d.service.Load(); s != nil && s.loop.Do(func() { faults = append(faults, s.faults()...) }) {
+	var incidents []gateway.Incident
+	s := d.service.Load()
+	look := func() {
+		faults = append(faults, s.faults()...)
+		incidents = s.gateway.Incidents()
+	}
+	if s != nil && s.loop.Do(look) {
 		if role = alarm.Active; w.lastActive != "" && w.lastActive != cluster.Node {
 			faults = append(faults, takeover(cluster, w.lastActive))
 		}
@@ -104,7 +110,7 @@ func (d *Daemon) observe() {
 		role = alarm.Orphan
 		faults = append(faults, gateway.Alarm{Kind: "no_active_box", Source: cluster.Node, Severity: "critical", Text: cluster.Node + " can reach no active box"})
 	}
-	d.board.Observe(now, role, faults)
+	d.board.Observe(now, role, faults, incidents...)
 }
 
 func takeover(cluster ha.Status, from string) gateway.Alarm {
@@ -122,7 +128,7 @@ func (d *Daemon) alarms() []alarm.Alarm {
 
 func (d *Daemon) ownFaults() (faults []gateway.Alarm) {
 	name := d.board.Box
-	if d.codecs != nil {
+	if d.codecs != nil && d.config.Transcoding != nil {
 		if fault := d.codecs.Fault(); fault != nil {
 			faults = append(faults, gateway.Alarm{Kind: "codec_worker", Source: name, Severity: "major", Text: fault.Text})
 		}
@@ -139,9 +145,9 @@ func (d *Daemon) ownFaults() (faults []gateway.Alarm) {
 }
 
 // faults runs on the loop.
-func (s *service) faults() []gateway.Alarm {
+func (s *service) faults() (faults []gateway.Alarm) {
 	const nearlyFull = 0.9
-	faults, used := s.gateway.Alarms(), map[string]float64{"media.ports": s.media.Fullest()}
+	used := map[string]float64{"media.ports": s.media.Fullest()}
 	if a2 := s.config.A2; a2 != nil {
 		used["a2.last_port"] = float64(s.gateway.LinkCount()) / float64(a2.LastPort-a2.FirstPort+1)
 	}

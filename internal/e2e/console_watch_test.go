@@ -73,6 +73,8 @@ func TestAPageThatCannotShowEmergenciesSaysSoWithSound(t *testing.T) {
 		page.sees(".siren.lost", "Your login has ended")
 		page.sounds()
 		page.shoot("login-ended")
+		page.eval(`document.body.replaceChildren(), location.reload()`)
+		page.sees(".siren.lost", "Your login has ended")
 		b.call(shared, sim.CallOptions{Talk: true, Emergency: true}, b.terminal(0))
 		b.addAccount("王", "operator")
 		page.enter("name", "王")

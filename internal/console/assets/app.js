@@ -64,6 +64,7 @@ async function logOut() {
     leaving = false;
     throw error;
   }
+  sessionStorage.removeItem('watching');
   location.reload();
 }
 
@@ -147,8 +148,11 @@ function update() {
 
 async function main() {
   document.documentElement.lang = language === 'zh' ? 'zh-CN' : 'en';
-  state.session = await call('GET /v1/session').catch(() => logIn());
+  // A tab that was watching before it was loaded again must say that it no longer is.
+  state.session = await call('GET /v1/session').catch(() => sessionStorage.getItem('watching') ? undefined : logIn());
+  sessionStorage.setItem('watching', 'yes');
   document.body.replaceChildren(bar, banners, content);
+  if (!state.session) void logInAgain();
   addEventListener('hashchange', () => {
     page = undefined;
     update();
