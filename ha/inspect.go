@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -22,6 +23,8 @@ const (
 	snapshotsDir = "snapshots"
 	// alteredKey keeps the memory of an altered entry after a snapshot has taken that entry's place.
 	alteredKey = "Altered"
+	// wrongRecord ends the description of an entry that has been altered.
+	wrongRecord = "does not match its checksum, so a record may be wrong"
 )
 
 // A Damage is a fault in one of the store's files.
@@ -164,7 +167,7 @@ func (in *inspection) readContent(db *raftboltdb.BoltStore) (err error) {
 	if err = in.readLog(db, snapshots); err != nil {
 		return err
 	}
-	if earlier, err := db.Get([]byte(keyPrefix + alteredKey)); err == nil {
+	if earlier, err := db.Get([]byte(keyPrefix + alteredKey)); err == nil && !isWrongRecord(in.altered) {
 		in.altered = string(earlier)
 	}
 	if in.altered != "" {
@@ -172,6 +175,8 @@ func (in *inspection) readContent(db *raftboltdb.BoltStore) (err error) {
 	}
 	return nil
 }
+
+func isWrongRecord(problem string) bool { return strings.HasSuffix(problem, wrongRecord) }
 
 // readLog makes sure that the log goes on from the newest sound snapshot, and reaches as far as any other did.
 func (in *inspection) readLog(db *raftboltdb.BoltStore, snapshots snapshotSurvey) error {
@@ -188,6 +193,10 @@ func (in *inspection) readLog(db *raftboltdb.BoltStore, snapshots snapshotSurvey
 		}
 		problem := fmt.Sprintf("no snapshot there holds what came before entry %d of the log", first)
 		return in.config.damage(in.config.path(snapshotsDir), problem)
+	}
+	// A member of a pair may have been sent its snapshot, and the others give it what it lacks.
+	if last < snapshots.sound && in.config.Cluster == nil {
+		in.altered = "it is older than the newest snapshot, so the changes since that snapshot are lost"
 	}
 	in.lastChange = snapshots.sound
 	var log raft.Log
@@ -220,7 +229,7 @@ func (in *inspection) readEntry(log *raft.Log) error {
 			return nil
 		}
 		if !sound {
-			in.altered = fmt.Sprintf("entry %d does not match its checksum, so a record may be wrong", log.Index)
+			in.altered = fmt.Sprintf("entry %d %s", log.Index, wrongRecord)
 		}
 		return checkEntry(log.Data)
 	case raft.LogConfiguration:

@@ -159,3 +159,43 @@ func TestADatabaseThatIsSpoiltInUseTakesNoMoreChanges(t *testing.T) {
 		check(n.Close())
 	}
 }
+
+func TestADatabaseThatIsOlderThanItsSnapshotIsReported(t *testing.T) {
+	dir, _ := filledStore(t)
+	older := must(os.ReadFile(filepath.Join(dir, "raft.db")))
+	n := must(open(t, dir))
+	check(n.Commit(t.Context(), []gateway.Change{set("later", "1")}))
+	check(n.raft.Load().Snapshot().Error())
+	check(n.Close())
+	if found := must(Inspect(Config{Dir: dir})); len(found) > 0 {
+		t.Fatalf("a sound store has %v", found)
+	}
+	check(os.WriteFile(filepath.Join(dir, "raft.db"), older, 0o600))
+	n = must(open(t, dir))
+	defer func() { check(n.Close()) }()
+	if damage := n.Damage(); len(damage) != 1 || !strings.Contains(damage[0].Problem, "older") {
+		t.Errorf("got %v", damage)
+	}
+}
+
+func TestAStandbyWithAnAlteredRecordServesOnlyOnAnOperatorsWord(t *testing.T) {
+	c := newTrio(t)
+	box := c.settle()
+	other := 1 - box
+	check(c.commit(box, "killed"))
+	c.until("the copy", func() bool { return strings.Contains(content(c.nodes[other]), "killed") })
+	c.stop(other)
+	rewrite(filepath.Join(c.dirs[other], "raft.db"), func(b []byte) []byte {
+		return bytes.ReplaceAll(b, []byte("killed"), []byte("killee"))
+	})
+	c.start(other, secret)
+	c.until("the standby to say why it is not ready", func() bool {
+		seen := c.nodes[box].Status().Members[other]
+		return !seen.Ready && strings.Contains(seen.Problem, "damaged")
+	})
+	if c.nodes[box].Switchover(t.Context()) == nil {
+		t.Fatal("it was given the role")
+	}
+	c.stop(box)
+	c.until("a takeover", func() bool { return c.nodes[other].Takeover(t.Context()) == nil })
+}

@@ -197,6 +197,8 @@ func (c *cluster) hindrance() string {
 		return witness
 	case c.catchUpTo != 0 || !slices.Contains(c.voters(), c.self.Name):
 		return "it is catching up"
+	case c.mayBeWrong():
+		return "its store is damaged; `doctor` there says what to do"
 	case c.addresses.Fault() != nil:
 		return c.addresses.Fault().Error()
 	case c.stopping:

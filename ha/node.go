@@ -135,6 +135,12 @@ func (n *Node) Damage() []Damage {
 	return damage
 }
 
+// mayBeWrong reports whether a record may differ from the other members' copies. Raft would never mend that,
+// as it does a log that is only short.
+func (n *Node) mayBeWrong() bool {
+	return slices.ContainsFunc(*n.damage, func(d Damage) bool { return isWrongRecord(d.Problem) })
+}
+
 func (n *Node) startRaft(settings *raft.Config, transport raft.Transport) error {
 	logs, err := raft.NewLogCache(128, n.disk)
 	if err != nil {
