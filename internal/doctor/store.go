@@ -3,6 +3,7 @@ package doctor
 import (
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"trunkgate/ha"
 	"trunkgate/internal/admin"
@@ -36,6 +37,10 @@ func (e *examination) checkStore(client admin.Client) {
 		damaged, err := journal.Inspect(filepath.Join(e.DataDir, name))
 		if err != nil {
 			e.note(Failure, name, err.Error(), unreadableAdvice)
+		}
+		if loss := journal.Missing(filepath.Join(e.DataDir, name)); loss != nil {
+			problem, advice, _ := strings.Cut(loss.Error(), ". ")
+			e.note(Failure, name, problem, advice)
 		}
 		for _, path := range damaged {
 			e.note(Failure, name, path+" is damaged, so entries are missing or wrong", journal.DamageAdvice)

@@ -85,6 +85,7 @@ type Journal[T Entry] struct {
 	calendar        calendar
 
 	tidying sync.Mutex // goes before the others
+	stock   stock      // under tidying
 	// writing is held over each change to our own segments. It goes before mu.
 	writing sync.Mutex
 	current *segment // ours, and still growing
@@ -100,6 +101,7 @@ type Journal[T Entry] struct {
 	wanting  chan struct{} // closed and replaced when damage is found
 	copied   uint64
 	fault    error
+	missing  []string  // listed segments that are gone with their indexes
 	crowded  time.Time // when a segment last went before its time
 }
 
@@ -148,6 +150,11 @@ func Open[T Entry](config Config) (*Journal[T], error) {
 			j.segments[s.name] = s
 		}
 	}
+	j.stock.names = map[string]bool{}
+	for _, name := range readList(j.dir) {
+		j.stock.names[name] = true
+	}
+	j.takeStock()
 	j.calendar = newCalendar(time.Now(), j.parts())
 	j.workers.Go(j.drain)
 	j.workers.Go(j.keepTidy)
@@ -186,6 +193,9 @@ func wholeLines(path string) (int64, error) {
 func (j *Journal[T]) Close() {
 	close(j.closed)
 	j.workers.Wait()
+	j.tidying.Lock()
+	defer j.tidying.Unlock()
+	j.takeStock()
 	j.writing.Lock()
 	defer j.writing.Unlock()
 	if j.current != nil { // so that its last entries are sealed too
@@ -265,6 +275,7 @@ func (j *Journal[T]) extend(s *segment, size int64, lines []byte) error {
 	flags := os.O_WRONLY
 	if size == 0 {
 		flags |= os.O_CREATE
+		_ = os.Mkdir(j.dir, 0o700) // in case somebody has removed it
 	}
 	file, err := os.OpenFile(j.path(s.name), flags, 0o600)
 	if errors.Is(err, os.ErrNotExist) && s.ours { // somebody has removed it
@@ -352,7 +363,8 @@ type Health struct {
 func (j *Journal[T]) Health() Health {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return Health{Fault: j.fault, Crowded: j.crowded, Damage: j.damage(), Copied: j.copied}
+	damage := errors.Join(j.damage(), lossOf(j.dir, j.missing))
+	return Health{Fault: j.fault, Crowded: j.crowded, Damage: damage, Copied: j.copied}
 }
 
 func nudge(woken chan struct{}) {

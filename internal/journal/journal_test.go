@@ -189,10 +189,11 @@ func TestEntriesWaitForADiskThatFails(t *testing.T) {
 	j, counters := open(t, dir, roomy)
 	defer j.Close()
 	ok(t, os.Remove(j.dir))
+	ok(t, os.WriteFile(j.dir, nil, 0o600)) // so that it cannot be made again
 	if j.Write(note{N: 1, At: time.Now()}) == nil || j.Health().Fault == nil {
 		t.Fatal("a write without a directory is called done")
 	}
-	ok(t, os.Mkdir(j.dir, 0o700))
+	ok(t, os.Remove(j.dir))
 	expect(t, j, 1)
 	j.writing.Lock() // as a write that hangs
 	for range maxWaiting + 5 {

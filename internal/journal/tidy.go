@@ -18,11 +18,20 @@ func (j *Journal[T]) SetLimits(limits Limits) {
 }
 
 func (j *Journal[T]) keepTidy() {
+	tidying, counting := time.NewTicker(tidyEvery), time.NewTicker(stockEvery)
+	defer tidying.Stop()
+	defer counting.Stop()
+	j.tidy()
 	for {
-		j.tidy()
 		select {
 		case <-j.untidy:
-		case <-time.After(tidyEvery):
+			j.tidy()
+		case <-tidying.C:
+			j.tidy()
+		case <-counting.C:
+			j.tidying.Lock()
+			j.takeStock()
+			j.tidying.Unlock()
 		case <-j.closed:
 			return
 		}
@@ -33,6 +42,7 @@ func (j *Journal[T]) keepTidy() {
 func (j *Journal[T]) tidy() {
 	j.tidying.Lock()
 	defer j.tidying.Unlock()
+	j.takeStock()
 	j.mu.Lock()
 	limits := j.limits
 	j.mu.Unlock()
@@ -88,6 +98,8 @@ func (j *Journal[T]) drop(p part) bool {
 		j.current = nil
 	}
 	j.forget(p.segment)
+	delete(j.stock.names, p.name)
+	j.saveList()
 	j.mu.Lock()
 	j.floor = max(j.floor, p.name)
 	j.mu.Unlock()
