@@ -152,8 +152,14 @@ func (d *Daemon) name() string {
 
 // startCodecs runs the workers on a standby too, so that a takeover does not wait for them.
 func (d *Daemon) startCodecs() {
-	if d.config.Transcoding != nil && !d.config.Witness() {
-		d.codecs = transcode.Start(*d.config.Transcoding, d.log, &d.counters)
+	settings := d.config.Transcoding
+	if settings == nil && d.config.EPoC != nil { // A terminal that has only AMR is served wherever a worker is at hand.
+		if _, err := (transcode.Settings{}).Program(); err == nil {
+			settings = &transcode.Settings{}
+		}
+	}
+	if settings != nil && !d.config.Witness() {
+		d.codecs = transcode.Start(*settings, d.log, &d.counters)
 		d.onClose(d.codecs.Close)
 	}
 }
