@@ -21,7 +21,7 @@ func (g *Gateway) Audit(action, by, target, outcome string, done func(recorded b
 // commit stores an edit, and records each thing that it changes.
 func (d *Directory) commit(ctx context.Context, changes []Change) error {
 	entries := d.describe(audit.Actor(ctx), changes)
-	err := d.store.Commit(ctx, changes)
+	err := d.store.Commit(ctx, append(changes, d.barredChanges(changes)...))
 	for i := 0; err != nil && i < len(entries); i++ {
 		entries[i].Outcome = "not confirmed"
 	}

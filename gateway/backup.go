@@ -25,6 +25,34 @@ func (d *Directory) Export() []Change {
 	return records
 }
 
+// Snapshot is Export for a large directory: each record is encoded only when it is asked for.
+func (d *Directory) Snapshot() (count int, records iter.Seq[Change]) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	groups, users, aircraft := valuesOf(d.groups), valuesOf(d.users), valuesOf(d.aircraft)
+	return len(groups) + len(users) + len(aircraft), func(yield func(Change) bool) {
+		for _, g := range groups {
+			if !yield(put(groupsTable, g.GDN, g)) {
+				return
+			}
+		}
+		for _, u := range users {
+			if !yield(put(usersTable, u.MDN, u)) {
+				return
+			}
+		}
+		for _, a := range aircraft {
+			if !yield(put(aircraftTable, a.MCID, a)) {
+				return
+			}
+		}
+	}
+}
+
+func valuesOf[T any](records map[string]T) []T {
+	return slices.AppendSeq(make([]T, 0, len(records)), maps.Values(records))
+}
+
 // Replace makes exported records the whole directory, in one commit. Stuns and kills become those of
 // the records, and the cost in memory has no bound; an operator's restore is RestoreFrom.
 func (d *Directory) Replace(ctx context.Context, records []Change) error {

@@ -3,6 +3,7 @@ package gateway
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
 	"iter"
 	"slices"
@@ -30,7 +31,7 @@ type RestoreOptions struct {
 	DryRun bool
 	// Revive lifts the stuns and kills that the backup lacks. Otherwise they are kept.
 	Revive bool
-	// Before, if set, is given the present records just before they are changed. Its error stops the restore.
+	// Before, if set, is given the present records just before any is changed. Its error stops the restore.
 	Before func(count int, records iter.Seq[Change]) error
 }
 
@@ -95,6 +96,7 @@ type restoration struct {
 	d       *Directory
 	backup  iter.Seq2[Change, error]
 	present directoryKeys
+	barred  map[string]json.RawMessage
 	census  *census
 	report  RestoreReport
 
@@ -125,6 +127,7 @@ func (d *Directory) RestoreUnfinished() bool {
 // survey checks the backup, and fills the report in.
 func (r *restoration) survey(ctx context.Context) error {
 	r.present = r.d.keys()
+	r.barred = r.d.store.Records(barredTable)
 	for change, err := range r.backup {
 		if err != nil {
 			return err
@@ -155,8 +158,8 @@ func (r *restoration) survey(ctx context.Context) error {
 func severity(s State) int { return slices.Index([]State{Active, Stunned, Killed}, s) }
 
 func (r *restoration) note(record backedUp) {
-	if now, known := r.d.User(record.Key); known && record.Table == usersTable {
-		switch lifted := severity(now.State) - severity(record.user.State); {
+	if now, known := r.lastState(record.Key); known && record.Table == usersTable {
+		switch lifted := severity(now) - severity(record.user.State); {
 		case lifted > 0 && r.Revive:
 			r.report.Revived.add(record.Key)
 		case lifted > 0:
@@ -182,11 +185,11 @@ func (r *restoration) note(record backedUp) {
 
 // wanted returns a record as it is to be stored. A handset that was lost after the backup must stay out of service.
 func (r *restoration) wanted(record backedUp) Change {
-	now, _ := r.d.User(record.Key)
-	if record.Table != usersTable || r.Revive || severity(now.State) <= severity(record.user.State) {
+	now, _ := r.lastState(record.Key)
+	if record.Table != usersTable || r.Revive || severity(now) <= severity(record.user.State) {
 		return record.Change
 	}
-	record.user.State = now.State
+	record.user.State = now
 	return put(usersTable, record.Key, record.user)
 }
 
@@ -208,7 +211,7 @@ func (r *restoration) carryOut(ctx context.Context) error {
 	}
 	unfinished := len(r.d.store.Records(restoringTable)) > 0
 	// What the first attempt replaced is worth more than its half-done result.
-	if r.Before != nil && !unfinished {
+	if r.Before != nil && !unfinished && r.changes > 0 {
 		if err := r.Before(r.present.count(), r.d.recordsOf(r.present)); err != nil {
 			return err
 		}

@@ -124,3 +124,43 @@ func TestALargeRestoreThatIsCutShortSaysSoAndCanBeFinished(t *testing.T) {
 		t.Errorf("%d groups and %d copies of the former content: %v", groups, undos, err)
 	}
 }
+
+func TestARestoreRemembersTheKillOfAUserWhoWasDeleted(t *testing.T) {
+	d, _ := NewDirectory(&failingStore{commits: 100}, numbering.Plan{}, "realm", auditLog)
+	undos := 0
+	restore := func(revive bool, state State) (State, RestoreReport) {
+		options := RestoreOptions{Revive: revive, Before: func(int, iter.Seq[Change]) error {
+			undos++
+			return nil
+		}}
+		report, err := d.RestoreFrom(t.Context(), backupOf(userRecord(101, state)), options)
+		if err != nil {
+			t.Fatal(err)
+		}
+		user, _ := d.User("101")
+		return user.State, report
+	}
+	remove := func() {
+		if err := d.DeleteUser(t.Context(), "101"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	restore(false, Killed)
+	remove()
+	if state, report := restore(false, Active); state != Killed || report.KeptBarred.Count != 1 {
+		t.Errorf("%q, %+v", state, report)
+	}
+	remove()
+	if state, report := restore(true, Active); state != Active || report.Revived.Count != 1 {
+		t.Errorf("with Revive: %q, %+v", state, report)
+	}
+	remove()
+	if state, _ := restore(false, Active); state != Active {
+		t.Errorf("a kill that was lifted came back")
+	}
+	undos = 0
+	restore(false, Active)
+	if undos > 0 {
+		t.Error("a restore that changed nothing replaced the copy of what the one before had changed")
+	}
+}

@@ -6,18 +6,20 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"trunkgate/gateway"
+	"trunkgate/ha"
 	"trunkgate/internal/admin"
+	"trunkgate/internal/alarm"
 	"trunkgate/internal/backupfile"
-	"trunkgate/internal/textfile"
 )
 
 func fileCommand(name, usage string, flags []cli.Flag, action func(c *cli.Context, path string) error) *cli.Command {
-	command := commandOn(name, usage, &cli.StringFlag{Name: "file", Usage: "the backup `FILE`"}, flags, action)
+	command := commandOn(name, usage, &cli.StringFlag{Name: "file", Usage: "the backup `FILE`, or - for standard input or output"}, flags, action)
 	command.ArgsUsage = "[FILE]"
 	return command
 }
@@ -32,8 +34,10 @@ func backUp(c *cli.Context, path string) error {
 		File    string `json:"file"`
 		Records int    `json:"records"`
 	}
-	if err := checkOverwrite(c, path, "a backup", backupfile.Begins); err != nil {
-		return err
+	if path != "-" {
+		if err := checkOverwrite(c, path, "a backup", backupfile.Begins); err != nil {
+			return err
+		}
 	}
 	client, err := connect(c)
 	if err != nil {
@@ -47,11 +51,28 @@ func backUp(c *cli.Context, path string) error {
 	if err != nil {
 		return fmt.Errorf("the backup %w", err)
 	}
+	doubt, err := doubtAboutStore(c, client)
+	if err != nil {
+		return err
+	}
+	if doubt != "" {
+		_, _ = fmt.Fprintln(c.App.ErrWriter, "warning: this backup may be wrong or incomplete:", doubt)
+	}
+	if path == "-" {
+		out, err := dataOutput(c, "backup")
+		if err == nil {
+			_, err = out.Write(backup.File)
+		}
+		return err
+	}
 	if records == 0 && !c.Bool("force") && holdsRecords(path) {
 		// A nightly script would otherwise destroy the last backup of a box that has just lost its store.
 		return occupied(path, "holds records, where the gateway has none")
 	}
-	err = textfile.Replace(path, func(w io.Writer) error {
+	if doubt != "" && !c.Bool("force") && holdsRecords(path) {
+		return occupied(path, "may be the last backup from before the damage")
+	}
+	err = writeOutput(c, path, "backup", func(w io.Writer) error {
 		_, err := w.Write(backup.File)
 		return err
 	})
@@ -61,6 +82,28 @@ func backUp(c *cli.Context, path string) error {
 	return show(c, written{path, records}, func(w written) [][]string {
 		return line(fmt.Sprintf("wrote %d users, groups and aircraft to %s", w.Records, w.File))
 	})
+}
+
+// doubtAboutStore returns why the active box's records cannot be trusted, if they cannot.
+func doubtAboutStore(c *cli.Context, client admin.Client) (string, error) {
+	alarms, err := admin.Get[[]alarm.Alarm](c.Context, client, "/v1/alarms")
+	if err != nil {
+		return "", err
+	}
+	cluster, err := admin.Get[ha.Status](c.Context, client, "/v1/ha")
+	if err != nil {
+		return "", err
+	}
+	for _, a := range alarms {
+		elsewhere := slices.ContainsFunc(cluster.Members, func(m ha.MemberStatus) bool {
+			return m.Name == a.Source && m.Role != "active"
+		})
+		damaged := a.Kind == "store_damaged" && a.Severity == "major"
+		if damaged && !elsewhere || a.Kind == "restore_unfinished" {
+			return a.Text, nil
+		}
+	}
+	return "", nil
 }
 
 func holdsRecords(path string) bool {
@@ -89,11 +132,13 @@ func restore(c *cli.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	file, err := os.Open(path)
-	if err != nil {
-		return err
+	file := os.Stdin
+	if path != "-" {
+		if file, err = os.Open(path); err != nil {
+			return err
+		}
+		defer func() { _ = file.Close() }()
 	}
-	defer func() { _ = file.Close() }()
 	backup, err := checkedBackup(file)
 	if _, faulty := errors.AsType[backupfile.Fault](err); faulty {
 		return fmt.Errorf("%s %w", path, err)

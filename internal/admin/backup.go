@@ -3,18 +3,20 @@ package admin
 import (
 	"bufio"
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"iter"
 	"net/http"
 	"os"
 	"path/filepath"
 	"reflect"
+	"runtime/debug"
 	"time"
 
 	"trunkgate/gateway"
-	"trunkgate/ha"
 	"trunkgate/internal/backupfile"
 	"trunkgate/internal/textfile"
 )
@@ -22,6 +24,11 @@ import (
 const (
 	// undoFile keeps what the latest restore replaced.
 	undoFile = "before-restore.backup"
+	// olderUndos is how many earlier ones are kept, with .1 and so on after that name.
+	olderUndos = 3
+	// restoreGrowth is the garbage, in per cent of what is in use, that is left uncollected during a restore.
+	// A fixed limit, as an import has, would stall a restore that fills an empty box.
+	restoreGrowth = 25
 	// restoreTime is enough for a directory at its limits.
 	restoreTime  = 15 * time.Minute
 	restoreRoute = "PUT /v1/backup"
@@ -41,7 +48,8 @@ type Restore struct {
 	Revive bool `json:"revive,omitempty"`
 }
 
-// Restored says what the directory holds now, or would after a dry run, and where its former content is.
+// Restored says what the directory holds now, or would after a dry run, and where its former content is,
+// if that differed.
 type Restored struct {
 	Users    int                   `json:"users"`
 	Groups   int                   `json:"groups"`
@@ -51,10 +59,7 @@ type Restored struct {
 }
 
 func (a *API) backupRoutes(mux *router) {
-	route(mux, "GET /v1/backup", func(r *http.Request, _ None) (Backup, error) {
-		a.audit(r, "backup", "", "done")
-		return Backup{ha.EncodeBackup(a.Gateway.Directory.Export())}, nil
-	})
+	serve[None, Backup](mux, "GET /v1/backup", ordinaryBody(maxBody), a.sendBackup)
 	// The body is too large to be decoded in memory, as other routes' are.
 	mux.routes = append(mux.routes, registered{restoreRoute, reflect.TypeFor[Restore](), reflect.TypeFor[Restored]()})
 	mux.HandleFunc(restoreRoute, func(w http.ResponseWriter, r *http.Request) {
@@ -70,6 +75,54 @@ func (a *API) backupRoutes(mux *router) {
 			return
 		}
 		reply(w, http.StatusOK, done)
+	})
+}
+
+// sendBackup writes a Backup piece by piece. It waits for a restore or an import, and so never holds half of one.
+func (a *API) sendBackup(w http.ResponseWriter, r *http.Request) error {
+	done, err := a.bulk.take(r.Context())
+	if err != nil {
+		return err
+	}
+	defer done()
+	defer collectOften()()
+	a.audit(r, "backup", "", "done")
+	count, records := a.Gateway.Directory.Snapshot()
+	w.Header().Set("Content-Type", "application/json")
+	out := bufio.NewWriterSize(impatiently(w), 64<<10)
+	_, _ = out.WriteString(`{"file":"`) // Flush reports it.
+	encoder := base64.NewEncoder(base64.StdEncoding, out)
+	err = errors.Join(backupfile.Write(encoder, count, records), encoder.Close())
+	_, _ = out.WriteString("\"}\n")
+	if err != nil || out.Flush() != nil {
+		panic(http.ErrAbortHandler) // Half a backup must not pass for a whole one.
+	}
+	return nil
+}
+
+// collectOften keeps the process from doubling in size, until the returned function is called. It needs the bulk turn.
+func collectOften() (release func()) {
+	usual := debug.SetGCPercent(restoreGrowth)
+	return func() { debug.SetGCPercent(usual) }
+}
+
+// keepUndo writes what a restore is about to replace. The earlier copies move up only once that is whole.
+func keepUndo(path string, count int, present iter.Seq[gateway.Change]) error {
+	name := func(age int) string {
+		if age == 0 {
+			return path
+		}
+		return fmt.Sprintf("%s.%d", path, age)
+	}
+	return textfile.Replace(path, func(w io.Writer) error {
+		err := backupfile.Write(w, count, present)
+		for age := olderUndos; age > 0 && err == nil; age-- {
+			err = os.Rename(name(age-1), name(age))
+			if errors.Is(err, fs.ErrNotExist) {
+				err = nil
+			}
+		}
+		return err
 	})
 }
 
@@ -105,6 +158,7 @@ func (a *API) restore(r *http.Request) (Restored, error) {
 		return Restored{}, err
 	}
 	defer done()
+	defer collectOften()()
 	return a.restoreFrom(r, spool, in)
 }
 
@@ -112,11 +166,9 @@ func (a *API) restoreFrom(r *http.Request, file io.ReaderAt, in Restore) (done R
 	records := func(yield func(gateway.Change, error) bool) {
 		backupfile.Records(io.NewSectionReader(file, 0, backupfile.MaxSize))(yield)
 	}
-	if !in.DryRun {
-		done.Previous = filepath.Join(a.DataDir, undoFile)
-	}
+	undo := filepath.Join(a.DataDir, undoFile)
 	keepPrevious := func(count int, present iter.Seq[gateway.Change]) error {
-		return textfile.Replace(done.Previous, func(w io.Writer) error { return backupfile.Write(w, count, present) })
+		return keepUndo(undo, count, present)
 	}
 	options := gateway.RestoreOptions{DryRun: in.DryRun, Revive: in.Revive, Before: keepPrevious}
 	changes, err := a.Gateway.Directory.RestoreFrom(r.Context(), records, options)
@@ -126,6 +178,11 @@ func (a *API) restoreFrom(r *http.Request, file io.ReaderAt, in Restore) (done R
 	total := func(d gateway.Difference) int { return d.Added.Count + d.Changed.Count + d.Unchanged }
 	done.Users, done.Groups = total(changes.Users), total(changes.Groups)
 	done.DryRun, done.Changes = in.DryRun, changes
+	for _, d := range []gateway.Difference{changes.Users, changes.Groups, changes.Aircraft} {
+		if !in.DryRun && d.Added.Count+d.Changed.Count+d.Removed.Count > 0 {
+			done.Previous = undo
+		}
+	}
 	if !in.DryRun {
 		a.audit(r, "restore", "", fmt.Sprint(done.Users, " users"))
 	}

@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -109,8 +110,9 @@ func (s *stringReader) unescape(into []byte) (int, error) {
 
 // SendRestore restores the backup that file gives, without holding it in memory. The Restore's own File is not used.
 func SendRestore(ctx context.Context, c Client, file io.Reader, in Restore) (done Restored, err error) {
-	in.File = []byte{}
-	empty, _ := json.Marshal(in) // plain data cannot fail
+	// The options are sent even when false. A daemon that does not know them would lift every later kill, and
+	// refuses them instead.
+	empty := fmt.Appendf(nil, `{"file":"","revive":%t,"dry_run":%t}`, in.Revive, in.DryRun)
 	const opening = len(`{"file":"`)
 	body, pipe := io.Pipe()
 	defer func() { _ = body.Close() }()
@@ -142,7 +144,7 @@ func SendRestore(ctx context.Context, c Client, file io.Reader, in Restore) (don
 	if answer.StatusCode != http.StatusOK {
 		problem := &Problem{Message: "the daemon answered " + answer.Status}
 		_ = json.NewDecoder(answer.Body).Decode(problem) // if it is not ours, the status must do
-		return done, problem
+		return done, explainProblem(problem)
 	}
 	return done, json.NewDecoder(answer.Body).Decode(&done)
 }

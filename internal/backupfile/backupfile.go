@@ -6,6 +6,7 @@ package backupfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -22,8 +23,9 @@ const Mark = "trunkgate backup\n"
 const (
 	// MaxSize bounds a backup. A directory at its limits makes about half of it.
 	MaxSize = 512 << 20
-	// maxRecords is the most users, groups and aircraft that a directory holds.
-	maxRecords = 1_120_000
+	// A directory holds at most so many records.
+	maxUsers, maxGroups, maxAircraft = 1_000_000, 100_000, 20_000
+	maxRecords                       = maxUsers + maxGroups + maxAircraft
 	// maxLine is several times a user who is in every group that one may be in.
 	maxLine = 64 << 10
 	// format is the store's, which covers the records.
@@ -73,11 +75,34 @@ func Write(to io.Writer, count int, records iter.Seq[gateway.Change]) error {
 
 // Check reads a backup to its end, or to the first sign that it is none, and returns the number of its records.
 func Check(from io.Reader) (records int, err error) {
-	err = scan(from, func([]byte) bool {
+	// Counting lines by how they begin finds a table that is too large long before decoding them would.
+	tables := []struct {
+		name         string
+		limit, count int
+	}{{"users", maxUsers, 0}, {"groups", maxGroups, 0}, {"aircraft", maxAircraft, 0}}
+	var excess error
+	err = scan(from, func(line []byte) bool {
 		records++
-		return true
+		name := tableOf(line)
+		for i := range tables {
+			table := &tables[i]
+			if string(name) == table.name {
+				table.count++
+			}
+			if table.count > table.limit {
+				excess = Fault(fmt.Sprintf("is beyond the limit of %d %s", table.limit, table.name))
+			}
+		}
+		return excess == nil
 	})
-	return records, err
+	return records, cmp.Or(err, excess)
+}
+
+// tableOf returns the first value on a record's line, which names its table.
+func tableOf(line []byte) []byte {
+	_, value, _ := bytes.Cut(line, []byte(":"))
+	name, _, _ := bytes.Cut(bytes.TrimLeft(value, ` "`), []byte(`"`))
+	return name
 }
 
 // Records yields a backup's records, and ends with an error if the file turns out to be faulty.

@@ -90,3 +90,20 @@ func TestAStandbyWhoseListenerCannotBeBoundIsNotReady(t *testing.T) {
 		equal(standby.view().Ready, false)
 	})
 }
+
+func TestABackupFromADamagedStoreDoesNotReplaceTheLastGoodOne(t *testing.T) {
+	runBinary(t, setup{}, func(b *box) {
+		b.addGroup(shared)
+		b.cli("group set --name sound-name", shared)
+		backup, database := filepath.Join(t.TempDir(), "backup"), filepath.Join(b.client.DataDir, "raft.db")
+		b.cli("backup", backup)
+		equal(b.cli("backup -"), string(must(os.ReadFile(backup))))
+		_ = b.signal(syscall.SIGKILL)
+		altered := bytes.ReplaceAll(must(os.ReadFile(database)), []byte("sound-name"), []byte("wrong-name"))
+		check(os.WriteFile(database, altered, 0o600))
+		b.serve()
+		contains(b.exits(1, "backup", backup), "before the damage", "checksum")
+		contains(string(must(os.ReadFile(backup))), "sound-name")
+		contains(b.exits(0, "backup", backup+"2"), "may be wrong")
+	})
+}
