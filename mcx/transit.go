@@ -37,6 +37,7 @@ type transit struct {
 	Sides     [2]*side  `json:"sides"` // the caller's first
 	// WasEmergency marks an emergency that has been cancelled, for the record.
 	WasEmergency bool `json:"was_emergency,omitempty"`
+	Chat         bool `json:"chat,omitempty"`
 
 	adapter      *Adapter
 	voice, video *media.Bridge
@@ -46,7 +47,8 @@ type transit struct {
 	waiting      *request         // a re-INVITE that the other side has not answered
 	// withoutHome, if set, serves the caller of an emergency whose home has failed it.
 	withoutHome func()
-	stall       *loop.Timer // runs until the callee reacts
+	stall       *loop.Timer // runs until the other end accepts an emergency
+	watching    *loop.Timer // for the home of a guest's emergency
 	handedOver  bool        // withoutHome has the caller's session
 }
 
@@ -54,6 +56,9 @@ type side struct {
 	dialog
 	User  string        `json:"user"`
 	Media []media.State `json:"media"` // by line; filled in by keep
+	// Theirs is the side's latest description in a group's call, for going on without the home.
+	Theirs mcsdp.Description `json:"theirs,omitzero"`
+	InNeed bool              `json:"in_need,omitempty"` // it has declared the emergency
 
 	transit *transit
 	streams []*media.Stream // by line; nil for one that is refused
@@ -69,8 +74,9 @@ func (s *side) other() *side {
 }
 
 func (s *side) Ringing(res *sip.Response) {
-	s.transit.stall.Stop()
-	if content, _, ok := s.carried(res); ok {
+	if s.transit.withoutHome != nil { // The caller may yet get the gateway's own answer, so it is given no early one.
+		s.other().session.Ring(res.StatusCode, sipstack.With("Contact", s.other().Contact))
+	} else if content, _, ok := s.carried(res); ok {
 		s.other().session.Ring(res.StatusCode, content.With("Contact", s.other().Contact))
 	}
 }
@@ -80,12 +86,13 @@ func (s *side) Answered(res *sip.Response) {
 	t.stall.Stop()
 	content, body, ok := s.carried(res)
 	if s.answered(res); !ok || body.Find(mcsdp.ContentType) == nil {
-		t.end(byPeer(gateway.CauseBadMedia))
+		s.fail(gateway.CauseBadMedia)
 		return
 	}
 	caller.session.Accept(caller.accepting(t.invitation, content))
 	t.Up, t.invitation, t.content, t.withoutHome = true, nil, sipstack.Content{}, nil
 	t.keep()
+	t.watchHome()
 }
 
 func (s *side) Confirmed(ack *sip.Request) {
@@ -98,7 +105,7 @@ func (s *side) Confirmed(ack *sip.Request) {
 	s.answersLate = false
 	content, body, ok := s.carried(ack)
 	if !ok || body.Find(mcsdp.ContentType) == nil {
-		s.transit.end(byPeer(gateway.CauseBadMedia))
+		s.fail(gateway.CauseBadMedia)
 		return
 	}
 	s.other().session.Ack(content)
@@ -110,7 +117,12 @@ func (s *side) Failed(f sipstack.Failure) {
 		s.transit.inviteCallee()
 		return
 	}
-	if s == s.transit.Sides[1] && s.transit.goOnWithoutHome() {
+	if s != s.transit.guest() && s.transit.goOnWithoutHome() {
+		return
+	}
+	if f.Refusal != nil && f.Refusal.IsRedirection() { // Its new address would lead the caller round the gateway.
+		s.other().session.Hangup(sip.StatusTemporarilyUnavailable, sipstack.Content{})
+		s.transit.end(byPeer(gateway.CauseOffline))
 		return
 	}
 	if f.Refusal != nil && f.Refusal.StatusCode >= sip.StatusBadRequest && f.Refusal.StatusCode != statusTooBrief {
@@ -119,9 +131,21 @@ func (s *side) Failed(f sipstack.Failure) {
 	s.transit.end(byPeer(failureOf(f)))
 }
 
-func (s *side) keep() { s.transit.keep() }
+func (s *side) keep() {
+	s.transit.keep()
+	s.transit.watchHome()
+}
 
-func (s *side) lost() { s.transit.end(byPeer(gateway.CauseNoAnswer)) }
+func (s *side) lost() { s.fail(gateway.CauseNoAnswer) }
+
+// bye ends the call. But a home that is failing, or that has not accepted it yet, does not end an emergency.
+func (s *side) bye(cause gateway.Cause) {
+	if mayPass(cause) || s.transit.upgrading() || !s.transit.Up {
+		s.fail(cause)
+	} else {
+		s.transit.end(byPeer(cause))
+	}
+}
 
 func (s *side) Request(in *sipstack.Incoming) {
 	t, other := s.transit, s.other()
@@ -138,7 +162,7 @@ func (s *side) Request(in *sipstack.Incoming) {
 	switch {
 	case !unhandled:
 	case in.Method == sip.BYE:
-		t.end(byPeer(reasonIn(in.Request, gateway.CauseNormal)))
+		s.bye(reasonIn(in.Request, gateway.CauseNormal))
 	case !t.Up || t.waiting != nil && in.Method != sip.INFO:
 		r.refuse(gateway.CauseConflict)
 	case in.Method == sip.INFO:
@@ -146,19 +170,22 @@ func (s *side) Request(in *sipstack.Incoming) {
 		content := copyHeaders(sipstack.Content{}, in.Request, passedHeaders...).WithBody(r.body.Join())
 		other.session.Send(sip.INFO, content, func(res *sip.Response) { in.Respond(passedBack(res)) })
 	default:
-		s.renegotiate(r)
+		s.renegotiate(r.of(s.User))
 	}
 }
 
 func (t *transit) key() string { return transitsKeptAs + strconv.Itoa(int(t.ID)) }
 
+func (t *transit) over() bool { return t.adapter.transits[t.ID] != t }
+
 func (t *transit) end(ending gateway.Ending) {
 	a, cause := t.adapter, ending.Cause
-	if a.transits[t.ID] != t {
+	if t.over() {
 		return
 	}
 	delete(a.transits, t.ID)
 	t.stall.Stop()
+	t.watching.Stop()
 	if a.gw.Keep(t.key(), nil); t.waiting != nil {
 		t.waiting.refuse(gateway.CauseCancelled)
 	}
@@ -182,7 +209,10 @@ func (t *transit) end(ending gateway.Ending) {
 func (t *transit) shown() gateway.Call {
 	a := t.adapter
 	call := gateway.Call{ID: t.ID, Kind: t.Kind, Caller: a.partyAt(t.Sides[0].User), Started: t.Started, Established: t.Up, Priority: floor.Ordinary}
-	call.Group.GDN, call.Emergency, call.WasEmergency = t.Group, t.Emergency, t.WasEmergency
+	call.Group.GDN, call.Emergency, call.WasEmergency = t.Group, t.Emergency || t.upgrading(), t.WasEmergency
+	if t.guestInNeed() {
+		call.Opener, call.Caller = call.Caller, a.partyAt(t.guest().User)
+	}
 	if t.Group == "" {
 		call.Target = a.partyAt(t.Sides[1].User)
 	}

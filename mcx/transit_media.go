@@ -3,6 +3,7 @@ package mcx
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -57,6 +58,7 @@ func (s *side) propose(d mcsdp.Description) (mcbody.Part, error) {
 
 // adopt makes the streams follow a description that this side has proposed.
 func (s *side) adopt(d mcsdp.Description) {
+	s.remember(d)
 	for i, line := range d.Lines {
 		if !crosses(line) {
 			s.transit.closeLine(i)
@@ -65,6 +67,12 @@ func (s *side) adopt(d mcsdp.Description) {
 		s.aim(i, line)
 		s.streams[i].Forward(true, s.other().streams[i])
 		s.streams[i].Start()
+	}
+}
+
+func (s *side) remember(d mcsdp.Description) {
+	if s.transit.Group != "" && len(d.Lines) > 0 {
+		s.Theirs = d
 	}
 }
 
@@ -86,6 +94,7 @@ func (s *side) aim(i int, line mcsdp.Line) {
 
 // follow moves our streams only: the other side has not been asked.
 func (s *side) follow(answer mcsdp.Description) {
+	s.remember(answer)
 	for i, line := range answer.Lines {
 		if i < len(s.streams) && s.streams[i] != nil && line.Open() {
 			s.aim(i, line)
@@ -124,13 +133,6 @@ func (s *side) carried(m sip.Message) (sipstack.Content, mcbody.Body, bool) {
 	return copyHeaders(sipstack.Content{}, m, passedHeaders...).WithBody(body.Join()), body, err == nil
 }
 
-func (t *transit) regrade(info mcbody.Info) {
-	if info.Emergency != "" {
-		t.WasEmergency = t.WasEmergency || t.Emergency
-		t.Emergency = info.Emergency == mcbody.True
-	}
-}
-
 // directed reports whether any stream runs only one way, or not at all.
 func (s *side) directed() bool {
 	return slices.ContainsFunc(s.Ours.Lines, func(line mcsdp.Line) bool {
@@ -141,12 +143,46 @@ func (s *side) directed() bool {
 // renegotiate lets the other end decide on a change. Nothing changes here before
 // it has agreed, so a refusal leaves the session as it was (RFC 3261 14.1).
 func (s *side) renegotiate(r request) {
+	t := s.transit
+	if r.traits().Emergency && s == t.guest() {
+		t.stall.Stop()
+		t.stall = t.adapter.loop.After(stallInT1*t.adapter.config.T1, func() {
+			if t.upgrading() {
+				t.goOnWithoutHome()
+			}
+		})
+	}
+	s.passOn(r)
+}
+
+// passOn lets a call for help wait for an exchange that is under way with the other end.
+func (s *side) passOn(r request) {
+	t := s.transit
+	switch {
+	case s.other().session.MayReinvite():
+		s.ask(r)
+	case r.traits().Emergency:
+		s.passOnLater(r, t.adapter.config.T1/5)
+	default:
+		r.refuse(gateway.CauseConflict)
+	}
+}
+
+func (s *side) passOnLater(r request, pause time.Duration) {
+	t := s.transit
+	r.Hold()
+	t.waiting = &r
+	t.adapter.loop.After(pause, func() {
+		if !t.over() {
+			t.waiting = nil
+			s.passOn(r)
+		}
+	})
+}
+
+func (s *side) ask(r request) {
 	t, other := s.transit, s.other()
 	offer, offered := descriptionIn(r.Request)
-	if !other.session.MayReinvite() {
-		r.refuse(gateway.CauseConflict)
-		return
-	}
 	undo, body := other.checkpoint(), r.body
 	late := asksForOffer(r.Incoming) && s.directed()
 	switch {
@@ -168,15 +204,17 @@ func (s *side) renegotiate(r request) {
 	t.waiting = &r
 	content := copyHeaders(sipstack.Content{}, r.Request, passedHeaders...).WithBody(body.Join())
 	other.reinvite(content, func(res *sip.Response) {
-		t.waiting = nil
+		if t.over() {
+			return
+		}
 		if res.IsSuccess() {
 			s.answersLate = late
 			s.agreed(r, offer, res)
 		} else {
 			undo()
-			r.Respond(refusalFor(res))
+			s.refused(r, res)
 		}
-		t.keep()
+		s.keep()
 	})
 	if late {
 		other.session.HoldAck()
@@ -199,17 +237,39 @@ func (s *side) checkpoint() (undo func()) {
 // agreed carries out a change that the other end has accepted.
 func (s *side) agreed(r request, offer mcsdp.Description, res *sip.Response) {
 	s.transit.regrade(r.info)
+	s.InNeed = s.InNeed || r.traits().Emergency
 	s.adopt(offer)
 	content, body, ok := s.other().carried(res)
 	if !ok || body.Find(mcsdp.ContentType) == nil { // The two ends no longer agree on the media.
-		r.refuse(gateway.CauseBadMedia)
-		s.transit.end(byPeer(gateway.CauseBadMedia))
+		if s != s.transit.guest() || !s.transit.goOnWithoutHome() {
+			s.transit.waiting = nil
+			r.refuse(gateway.CauseBadMedia)
+			s.transit.end(byPeer(gateway.CauseBadMedia))
+		}
 		return
 	}
+	s.transit.waiting = nil
 	if r.offerless() && !r.IsInvite() { // The answer to such an UPDATE may hold no offer (RFC 3311 5.2).
 		body = slices.DeleteFunc(body, func(p mcbody.Part) bool { return p.Type == mcsdp.ContentType })
 	}
 	s.accept(r, sipstack.Content{Headers: content.Headers}, body...)
+}
+
+// refused follows the other end's refusal of a change. A home cannot refuse a guest's emergency.
+func (s *side) refused(r request, res *sip.Response) {
+	t := s.transit
+	help := t.upgrading() && !s.InNeed // A refresh may repeat an emergency that has been accepted.
+	switch {
+	case help && s == t.guest() && res.StatusCode == sip.StatusRequestPending:
+		s.passOnLater(r, t.adapter.config.T1)
+	case help && s == t.guest() && t.goOnWithoutHome():
+	default:
+		if help {
+			s.upgradeRefused(outcomeOf(res))
+		}
+		t.waiting = nil
+		r.Respond(refusalFor(res))
+	}
 }
 
 // refusalFor passes a refusal on to the other end. A description in it would show the refuser's own addresses.

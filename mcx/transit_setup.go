@@ -78,6 +78,7 @@ func (a *Adapter) cross(r request, next *peer, target, gdn string) {
 	focus := r.Contact() != nil && r.Contact().Params.Has("isfocus")
 	t.Sides = [2]*side{{User: r.info.Caller, transit: t}, {User: target, transit: t}}
 	from, to := t.Sides[0], t.Sides[1]
+	from.InNeed, t.Chat = t.Emergency, r.traits().Chat
 	from.dialog, to.dialog = r.peer.newDialog(from, r.info.Service, "call", t.ID, !focus), next.newDialog(to, r.info.Service, "call", t.ID, focus)
 	part, err := from.carry(offer)
 	if err != nil {
@@ -116,27 +117,3 @@ func (t *transit) inviteCallee() {
 
 // A handover lets a session that has been taken on go to another handler.
 type handover struct{ sipstack.Handler }
-
-// stalled follows the wait for the callee of an emergency to do more than answer 100.
-func (t *transit) stalled() {
-	if !t.goOnWithoutHome() && !t.Sides[1].session.Proceeding() {
-		t.end(byPeer(gateway.CauseNetwork))
-	}
-}
-
-// goOnWithoutHome gives an emergency whose home has failed it a video call that the gateway controls.
-// It reports false for any other call.
-func (t *transit) goOnWithoutHome() bool {
-	if t.withoutHome == nil {
-		return false
-	}
-	t.handedOver = true
-	t.end(byPeer(gateway.CauseNetwork))
-	t.withoutHome()
-	return true
-}
-
-// controlsVideoFor reports whether the gateway stands in for the home of a group's video call.
-func (a *Adapter) controlsVideoFor(r request, group gateway.Group, home *peer) bool {
-	return r.peer != home && (a.videos[group.GDN] != nil || r.traits().Emergency && !home.Reachable())
-}

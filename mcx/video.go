@@ -62,24 +62,15 @@ func (a *Adapter) videoInvited(r request, group gateway.Group) {
 		r.refuse(cause)
 		return
 	}
-	v, running := a.videos[group.GDN]
 	offer, _ := descriptionIn(r.Request)
 	if r.offerless() {
-		offer = r.peer.presumedVideo(v)
+		offer = r.peer.presumedVideo(a.videos[group.GDN])
 	}
 	urgent := r.traits().Emergency
-	if running && urgent && !v.Emergency && v.fit(offer) != mcsdp.Fits {
-		// Video is never transcoded, so the call must give way to the emergency's own format.
-		if own := a.newVideoCall(r, group, guest.Party, offer); own.suits(offer) {
-			v.end(byPeer(gateway.CausePreEmpted))
-			v, running = own, false
-		}
-	} else if !running {
-		v = a.newVideoCall(r, group, guest.Party, offer)
-	}
+	v, running := a.videoCallFor(r.peer, group, guest.Party, r.traits(), offer)
 	switch {
 	case !r.mayStart(group):
-	case !v.suits(offer):
+	case !v.suits(offer) && (!urgent || !running || !controllable(offer)):
 		r.refuse(gateway.CauseBadMedia)
 	case len(v.legs) >= maxVideoLegs && !urgent:
 		r.answer(tooManyLegs)
@@ -88,6 +79,39 @@ func (a *Adapter) videoInvited(r request, group gateway.Group) {
 	default:
 		v.receive(r, guest, offer, running)
 	}
+}
+
+// videoCallFor returns the call that a caller must join, or a new one that has not begun.
+func (a *Adapter) videoCallFor(
+	p *peer, group gateway.Group, caller gateway.Party, traits gateway.Traits, offer mcsdp.Description,
+) (v *videoCall, running bool) {
+	v, running = a.videos[group.GDN]
+	if running && (!traits.Emergency || !v.givesWayTo(caller.URI, offer)) {
+		return v, true
+	}
+	if running {
+		v.end(byPeer(gateway.CausePreEmpted))
+	}
+	return a.newVideoCall(p, group, caller, traits, offer), false
+}
+
+// givesWayTo reports whether the call must end for a user's emergency. Video is never transcoded,
+// so an emergency has its own format, unless that would cut off somebody else's.
+func (v *videoCall) givesWayTo(user string, offer mcsdp.Description) bool {
+	return hasPicture(offer) && controllable(offer) && v.fit(offer) != mcsdp.Fits && v.inEmergencyBesides(user) == nil
+}
+
+// hasPicture reports whether a description has video in a format that we know.
+func hasPicture(d mcsdp.Description) bool {
+	line, _ := d.Find(mcsdp.Video)
+	_, encoding, _ := line.Picture("")
+	return encoding != ""
+}
+
+// controllable reports whether a description has a line for transmission control.
+func controllable(d mcsdp.Description) bool {
+	_, i := d.Find(mcsdp.Application)
+	return i >= 0
 }
 
 // presumedVideo stands for the offer of a caller who makes none: the running call's
@@ -106,13 +130,15 @@ func (p *peer) presumedVideo(running *videoCall) mcsdp.Description {
 	}}
 }
 
-func (a *Adapter) newVideoCall(r request, group gateway.Group, caller gateway.Party, offer mcsdp.Description) *videoCall {
+func (a *Adapter) newVideoCall(
+	p *peer, group gateway.Group, caller gateway.Party, traits gateway.Traits, offer mcsdp.Description,
+) *videoCall {
 	now := a.loop.Now()
-	v := &videoCall{ID: a.gw.NewCallID(), Group: group, Caller: caller, Opener: caller, Traits: r.traits(), Started: now}
+	v := &videoCall{ID: a.gw.NewCallID(), Group: group, Caller: caller, Opener: caller, Traits: traits, Started: now}
 	v.Control = transmit.State{Limit: a.config.VideoSenders, Inactivity: a.gw.Inactivity(), IdleSince: now, Automatic: v.Emergency || v.Broadcast}
 	line, _ := offer.Find(mcsdp.Video)
 	v.Picture, v.Encoding, _ = line.Picture("")
-	if formats, codecs := formatsOf(offer), r.peer.codecsIn(offer); len(codecs) > 0 {
+	if formats, codecs := formatsOf(offer), p.codecsIn(offer); len(codecs) > 0 {
 		v.Voice = formats[slices.IndexFunc(formats, func(f mcsdp.Format) bool { return f.Codec == codecs[0] })]
 	}
 	v.prepare(a, a.config.Media.NewBridge())
@@ -126,7 +152,7 @@ func (v *videoCall) prepare(a *Adapter, audio *media.Bridge) {
 
 // fit says how far a description has the call's picture. It must also have a way to control it.
 func (v *videoCall) fit(d mcsdp.Description) mcsdp.Fit {
-	if _, control := d.Find(mcsdp.Application); control < 0 {
+	if !controllable(d) {
 		return mcsdp.Unfit
 	}
 	line, _ := d.Find(mcsdp.Video)
@@ -144,22 +170,36 @@ func (v *videoCall) receive(r request, guest gateway.Guest, offer mcsdp.Descript
 		return
 	}
 	if !running {
-		a.videos[v.Group.GDN] = v
-		a.config.Log.Info("call started", "call", v.ID, "kind", "video", "group", v.Group.GDN, "caller", guest.URI)
-		if v.tick(); v.Broadcast {
-			v.Control.Only = l.ID
-		}
+		v.begin(l)
 	}
-	earlier := v.legOf(guest.URI)
-	v.legs[l.ID], l.session, l.Grade = l, r.takeOn(l), gradeOf(r.traits())
-	if delete(v.declined, guest.URI); earlier != nil {
-		earlier.release(byPeer(gateway.CauseNormal))
-	}
+	l.session, l.Grade = r.takeOn(l), gradeOf(r.traits())
+	v.seat(l)
 	if l.Grade != normal {
-		v.regrade(l, gradeOf(v.Traits).after(r.info))
+		v.raise(l, l.Grade)
 	}
 	l.answer(r, offer, running)
 	v.inviteGuests()
+}
+
+func (v *videoCall) begin(first *videoLeg) {
+	a := v.adapter
+	a.videos[v.Group.GDN] = v
+	a.config.Log.Info("call started", "call", v.ID, "kind", "video", "group", v.Group.GDN, "caller", first.Guest.URI)
+	v.tick()
+	if v.Broadcast {
+		v.Control.Only = first.ID
+	}
+}
+
+// seat puts a leg that is arriving in the place of its user's earlier one.
+func (v *videoCall) seat(l *videoLeg) {
+	earlier := v.legOf(l.Guest.URI)
+	v.legs[l.ID], l.arriving = l, true
+	delete(v.declined, l.Guest.URI)
+	if earlier != nil {
+		earlier.release(byPeer(gateway.CauseNormal))
+	}
+	l.arriving = false
 }
 
 func (v *videoCall) legOf(user string) *videoLeg {
@@ -216,44 +256,6 @@ func (v *videoCall) review() {
 	v.inviteGuests()
 }
 
-// regrade reports false if the leg's user may not lower the grade.
-func (v *videoCall) regrade(by *videoLeg, wanted grade) bool {
-	before := gradeOf(v.Traits)
-	by.InNeed = by.Grade != normal
-	switch {
-	case wanted == before:
-	case before != normal && wanted != emergency:
-		return v.lower(by.Guest.Party, wanted)
-	default:
-		v.Caller, v.Broadcast, v.Control.Only = by.Guest.Party, false, 0
-		clear(v.declined)
-		v.setGrade(wanted)
-	}
-	return true
-}
-
-// lower is for the user who raised the grade, and for one of pre-emptive priority.
-func (v *videoCall) lower(by gateway.Party, wanted grade) bool {
-	user, _ := v.adapter.gw.Directory.User(by.Number)
-	if by.URI != v.Caller.URI && user.Priority < floor.PreEmptive {
-		return false
-	}
-	v.setGrade(wanted)
-	return true
-}
-
-func (v *videoCall) setGrade(wanted grade) {
-	v.WasEmergency = v.WasEmergency || v.Emergency
-	v.Emergency, v.Peril = wanted == emergency, wanted == peril
-	v.Control.Automatic = v.Emergency
-	for _, l := range inOrder(v.legs) {
-		l.InNeed = l.InNeed && wanted != normal
-		l.tellGrade()
-		l.keep()
-	}
-	v.keep()
-}
-
 func (v *videoCall) priority() int {
 	if v.Emergency || v.Peril {
 		return emergencyVideoPriority
@@ -267,20 +269,11 @@ func (v *videoCall) tick() {
 		v.tick()
 		v.feed.tick()
 		v.summon()
-		seen := func(id transmit.Leg) time.Time { return v.legs[id].video.Relayed() }
+		seen := func(id transmit.Leg) time.Time { return v.legs[id].lastSent() }
 		if actions := v.Control.Tick(seen, a.loop.Now()); len(actions) > 0 {
 			v.act(actions)
 		}
 	})
-}
-
-// summon invites again, during an emergency, those whose invitation failed for a passing reason.
-func (v *videoCall) summon() {
-	const pause = 4 * time.Second
-	if now := v.adapter.loop.Now(); v.Emergency && now.Sub(v.summoned) >= pause {
-		v.summoned = now
-		v.inviteGuests()
-	}
 }
 
 // act routes the media as the state now is, and then sends the notices.

@@ -3,6 +3,7 @@ package mcx
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"trunkgate/internal/floor"
 	"trunkgate/internal/media"
@@ -19,18 +20,32 @@ func (l *videoLeg) ownPriority() int {
 }
 
 func (l *videoLeg) priority(asked int) int {
-	if l.InNeed {
+	switch {
+	case l.need() == emergency:
 		return floor.Emergency
+	case l.InNeed:
+		return floor.Emergency - 1
 	}
 	return min(asked, l.ownPriority(), cmp.Or(l.Terms.Priority, floor.Emergency), floor.Emergency-1)
 }
 
-// askToSend refuses a leg whose packets the others could not read.
+// askToSend refuses a leg whose packets the others could not read, unless it has an emergency.
 func (l *videoLeg) askToSend(priority int) []transmit.Action {
-	if l.ReceivesOnly {
+	if l.foreign() && l.need() != emergency {
 		return []transmit.Action{{Kind: transmit.Rejected, To: l.ID, Reason: transmit.NotAllowed}}
 	}
 	return l.call.Control.Request(l.ID, l.priority(priority), l.peer.loop.Now())
+}
+
+// foreign reports whether the leg's own picture is not in the call's format.
+func (l *videoLeg) foreign() bool { return l.ReceivesOnly || l.SoundOnly }
+
+// lastSent returns when the leg last used its right to send.
+func (l *videoLeg) lastSent() time.Time {
+	if l.foreign() && l.audio.Relayed().After(l.video.Relayed()) {
+		return l.audio.Relayed()
+	}
+	return l.video.Relayed()
 }
 
 // route brings the leg's streams into line with who receives it.
@@ -39,18 +54,22 @@ func (l *videoLeg) route() {
 	if sender := l.call.Control.Sender(l.ID); sender != nil {
 		viewers = append([]transmit.Leg{}, sender.Viewers...)
 	}
-	if slices.Equal(viewers, l.viewers) && (viewers == nil) == (l.viewers == nil) {
+	if slices.Equal(viewers, l.viewers) && (viewers == nil) == (l.viewers == nil) && l.routedForeign == l.foreign() {
 		return
 	}
 	var audio, video []*media.Stream
 	for _, id := range viewers {
-		audio, video = append(audio, l.call.legs[id].audio), append(video, l.call.legs[id].video)
+		viewer := l.call.legs[id]
+		audio = append(audio, viewer.audio)
+		if !l.foreign() || l.ReceivesOnly && viewer.ReceivesOnly {
+			video = append(video, viewer.video)
+		}
 	}
 	l.audio.Forward(viewers != nil, audio...)
 	if l.video.Forward(viewers != nil, video...); len(viewers) > len(l.viewers) {
 		l.video.AskForKeyFrame()
 	}
-	l.viewers = viewers
+	l.viewers, l.routedForeign = viewers, l.foreign()
 }
 
 // naming adds who a message is about, and the SSRCs that this sender was given.

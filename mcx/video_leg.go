@@ -37,6 +37,13 @@ type videoLeg struct {
 	Sequence uint16        `json:"sequence"`
 	// ReceivesOnly marks a leg with a packetization mode that the others lack.
 	ReceivesOnly bool `json:"receives_only,omitempty"`
+	// SoundOnly marks a leg that came with an emergency in a picture format that the call does not have.
+	SoundOnly bool `json:"sound_only,omitempty"`
+	// InPeril says that the need is only an imminent peril.
+	InPeril bool `json:"in_peril,omitempty"`
+	// Moved marks a dialog from another call, whose peer does not know our new ports yet.
+	Moved  bool              `json:"moved,omitempty"`
+	Theirs mcsdp.Description `json:"theirs,omitzero"`
 	// Media is filled in by keep.
 	Media [3]media.State `json:"media"`
 
@@ -44,6 +51,8 @@ type videoLeg struct {
 	audio, video, control *media.Stream
 	viewers               []transmit.Leg // as the streams have them; nil while it may not send
 	regrading             *loop.Timer
+	routedForeign         bool // what foreign said when the streams were routed
+	arriving              bool
 	answersLate           bool // our 200 had the offer
 }
 
@@ -111,12 +120,16 @@ func (l *videoLeg) aim(d mcsdp.Description, ours mcsdp.Control) []mcsdp.Line {
 	video, i := d.Find(mcsdp.Video)
 	picture, theirs, fit := video.PictureLike(v.Picture)
 	_, _, offered := v.Picture.Picture(v.Encoding)
-	l.ReceivesOnly = fit == mcsdp.ReceivesOnly
-	l.video.Configure(media.Peer{
-		Voice: video.Address, Control: video.Reports, Latch: latch, Deaf: !video.Receives(), Held: video.Held,
-		PayloadType: theirs, ReceiveType: offered,
-	})
-	lines[i] = picture.Answering(video).At(l.video.Port())
+	l.Theirs, l.ReceivesOnly, l.SoundOnly = d, fit == mcsdp.ReceivesOnly, fit == mcsdp.Unfit
+	if l.SoundOnly {
+		l.video.Configure(media.Peer{Deaf: true})
+	} else {
+		l.video.Configure(media.Peer{
+			Voice: video.Address, Control: video.Reports, Latch: latch, Deaf: !video.Receives(), Held: video.Held,
+			PayloadType: theirs, ReceiveType: offered,
+		})
+		lines[i] = picture.Answering(video).At(l.video.Port())
+	}
 	control, i := d.Find(mcsdp.Application)
 	l.Terms, ours.Priority = control.Control(), min(control.Control().Priority, floor.Emergency)
 	l.control.Configure(media.Peer{Voice: control.Address, Control: control.Address, Latch: latch})
@@ -135,8 +148,7 @@ func (l *videoLeg) answer(r request, offer mcsdp.Description, joining bool) {
 	l.Up, l.Terms, l.ReceivesOnly = true, asked, v.fit(offer) == mcsdp.ReceivesOnly
 	actions := v.Control.Join(l.ID)
 	if asked.ImplicitRequest {
-		actions = slices.DeleteFunc(actions, func(a transmit.Action) bool { return a.Kind == transmit.Idle })
-		actions = append(actions, l.askToSend(floor.Emergency)...)
+		actions = append(withoutIdle(actions), l.askToSend(floor.Emergency)...)
 	}
 	var content sipstack.Content
 	if joining {
@@ -149,20 +161,57 @@ func (l *videoLeg) answer(r request, offer mcsdp.Description, joining bool) {
 	if l.answersLate {
 		accept(l.offerLines())
 	} else {
-		granted := asked.Granted && v.Control.Sender(l.ID) != nil
-		lines := l.aim(offer, mcsdp.Control{ImplicitRequest: asked.ImplicitRequest, Granted: granted})
-		if asked.ImplicitRequest { // It may begin before any Transmission Granted (TS 24.581 14.3).
-			lines = withSSRC(withSSRC(lines, "mc_audio_ssrc", l.SSRC), "mc_video_ssrc", l.SSRC+1)
-		}
-		accept(lines)
+		accept(l.answerAsking(offer))
 		l.describe(l.aim(offer, mcsdp.Control{}))
 	}
 	v.act(actions)
 }
 
+func withoutIdle(actions []transmit.Action) []transmit.Action {
+	return slices.DeleteFunc(actions, func(a transmit.Action) bool { return a.Kind == transmit.Idle })
+}
+
+// answerAsking follows an offer whose implicit request, if it has one, has been decided.
+func (l *videoLeg) answerAsking(offer mcsdp.Description) []mcsdp.Line {
+	asked := controlOf(offer)
+	granted := asked.Granted && l.call.Control.Sender(l.ID) != nil
+	lines := l.aim(offer, mcsdp.Control{ImplicitRequest: asked.ImplicitRequest, Granted: granted})
+	if asked.ImplicitRequest { // It may begin before any Transmission Granted (TS 24.581 14.3).
+		lines = withSSRC(withSSRC(lines, "mc_audio_ssrc", l.SSRC), "mc_video_ssrc", l.SSRC+1)
+	}
+	return lines
+}
+
+// answerAgain accepts a re-INVITE or an UPDATE, and adds to the actions that are due. Only a call
+// for help may ask to transmit in this way, since a refresh may repeat the first offer.
+func (l *videoLeg) answerAgain(r request, actions []transmit.Action) []transmit.Action {
+	offer, offered := descriptionIn(r.Request)
+	switch {
+	case offered && controlOf(offer).ImplicitRequest && gradeOf(r.traits()) != normal:
+		l.aim(offer, mcsdp.Control{})
+		actions = append(withoutIdle(actions), l.askToSend(floor.Emergency)...)
+		l.accept(r, sipstack.Content{}, l.describe(l.answerAsking(offer)))
+		l.describe(l.aim(offer, mcsdp.Control{}))
+	case offered:
+		l.accept(r, sipstack.Content{}, l.describe(l.aim(offer, mcsdp.Control{})))
+	case r.IsInvite():
+		l.accept(r, sipstack.Content{}, l.describe(l.Ours.Lines))
+	default:
+		l.accept(r, sipstack.Content{})
+	}
+	return actions
+}
+
 func (l *videoLeg) info() mcbody.Info {
 	v := l.call
-	return mcbody.Info{Service: mcbody.Video, Kind: mcbody.Prearranged, Target: l.Guest.URI, Caller: v.Caller.URI, Group: l.Group, Broadcast: v.Broadcast}
+	info := mcbody.Info{
+		Service: mcbody.Video, Kind: mcbody.Prearranged, Target: l.Guest.URI, Caller: v.Caller.URI, Group: l.Group,
+		Broadcast: v.Broadcast,
+	}
+	if v.Chat {
+		info.Kind = mcbody.Chat
+	}
+	return info
 }
 
 func (l *videoLeg) offerLines() []mcsdp.Line {
@@ -200,7 +249,7 @@ func (l *videoLeg) Answered(res *sip.Response) {
 }
 
 func (l *videoLeg) follow(answer mcsdp.Description) {
-	if l.call.suits(answer) {
+	if l.call.suits(answer) || l.SoundOnly && controllable(answer) {
 		l.aim(answer, mcsdp.Control{})
 	}
 	l.start()
@@ -222,8 +271,7 @@ func (l *videoLeg) Failed(f sipstack.Failure) {
 		l.send()
 		return
 	}
-	worthAnotherTry := l.call.Emergency && mayPass(failureOf(f))
-	l.call.declined[l.Guest.URI] = f.Refusal != nil && !worthAnotherTry
+	l.call.declined[l.Guest.URI] = f.Refusal != nil && !l.missesEmergency(failureOf(f))
 	l.leave(byPeer(failureOf(f)))
 }
 
@@ -236,53 +284,54 @@ func (l *videoLeg) Request(in *sipstack.Incoming) {
 	if unhandled && in.Method != sip.BYE {
 		r.of(l.Guest.URI).heed(v.Group)
 	}
-	offer, offered := descriptionIn(in.Request)
 	switch {
 	case !unhandled:
 	case in.Method == sip.BYE:
 		// The caller's leaving ends the call (8.6.8 a), but cuts off no other sender.
 		others := slices.ContainsFunc(v.Control.Senders, func(s transmit.Sender) bool { return s.Leg != l.ID })
-		v.declined[l.Guest.URI] = true
+		v.declined[l.Guest.URI] = !l.missesEmergency(reasonIn(in.Request, gateway.CauseNormal))
 		l.leave(byPeer(reasonIn(in.Request, gateway.CauseNormal)))
 		if l.Guest.URI == v.Caller.URI && !v.Chat && !v.Emergency && !others {
 			v.end(byPeer(reasonIn(in.Request, gateway.CauseReleased)))
 		}
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
-	case !r.offerless() && !v.suits(offer), offered && v.fit(offer) != mcsdp.Fits && v.Control.Sender(l.ID) != nil:
-		r.refuse(gateway.CauseBadMedia)
 	default:
-		told, lines := l.Grade, l.Ours.Lines
-		if l.Grade = told.after(r.info); l.Grade != told && !v.regrade(l, gradeOf(v.Traits).after(r.info)) {
-			l.Grade = told
-			r.keepGrade(told)
-			return
+		l.renegotiate(r.of(l.Guest.URI))
+	}
+}
+
+func (l *videoLeg) renegotiate(r request) {
+	v, urgent := l.call, r.traits().Emergency
+	theirs := l.Theirs
+	if !r.offerless() {
+		theirs, _ = descriptionIn(r.Request)
+	}
+	switch {
+	case urgent && v.givesWayTo(l.Guest.URI, theirs):
+		l.replaceCall(r, theirs)
+	case !r.offerless() && !l.mayChangeTo(theirs, urgent):
+		r.refuse(gateway.CauseBadMedia)
+	case !l.regrade(r):
+		r.keepGrade(l.Grade)
+	default:
+		actions := l.answerAgain(r, nil)
+		if l.InNeed {
+			actions = append(actions, v.Control.ShowToAll(l.ID)...)
 		}
-		if offered {
-			lines = l.aim(offer, mcsdp.Control{})
-		}
-		if offered || in.IsInvite() {
-			l.accept(r, sipstack.Content{}, l.describe(lines))
-		} else {
-			l.accept(r, sipstack.Content{})
-		}
+		v.act(actions)
+		l.tellGrade()
 		v.inviteGuests()
 	}
 }
 
-func (l *videoLeg) tellGrade() {
+// mayChangeTo keeps a sender to the picture that its viewers can read. An emergency is at least heard.
+func (l *videoLeg) mayChangeTo(offer mcsdp.Description, urgent bool) bool {
 	v := l.call
-	wanted := gradeOf(v.Traits)
-	if l.regrading.Stop(); !l.Up || wanted == l.Grade || l.session.Over() {
-		return
+	if urgent || l.SoundOnly || l.need() == emergency && l.ReceivesOnly {
+		return controllable(offer)
 	}
-	content := withPriority(feature(mcbody.Video).content(l.describe(l.Ours.Lines), wanted.since(l.Grade, l.info()).Part()), v.priority())
-	l.reinvite(content, func(res *sip.Response) {
-		if res.StatusCode != sip.StatusRequestPending {
-			l.Grade = wanted
-		}
-	})
-	l.regrading = l.peer.loop.After(l.backOff(), l.tellGrade) // until it knows
+	return v.fit(offer) == mcsdp.Fits || v.suits(offer) && v.Control.Sender(l.ID) == nil
 }
 
 func (l *videoLeg) release(ending gateway.Ending) {
@@ -317,10 +366,10 @@ func (l *videoLeg) leave(ending gateway.Ending) {
 	}
 }
 
-// receiving reports whether somebody's own INVITE is being answered.
+// receiving reports whether a leg is taking the place of its user's earlier one.
 func (v *videoCall) receiving() bool {
 	for _, l := range v.legs {
-		if !l.Up && len(l.Ours.Lines) == 0 {
+		if l.arriving {
 			return true
 		}
 	}

@@ -177,6 +177,21 @@ func (s *State) Request(leg Leg, priority int, now time.Time) []Action {
 	return actions
 }
 
+// ShowToAll gives a sender's video to those who had not asked for it, once reception has become Automatic.
+func (s *State) ShowToAll(leg Leg) []Action {
+	sender := s.Sender(leg)
+	if sender == nil || !s.Automatic {
+		return nil
+	}
+	var actions []Action
+	for _, other := range s.Legs {
+		if other != leg && !slices.Contains(sender.Viewers, other) {
+			actions = append(actions, s.announce(sender, other))
+		}
+	}
+	return actions
+}
+
 func (s *State) revoke(leg Leg, reason Reason) []Action {
 	return append([]Action{s.insist(Action{Kind: Revoked, To: leg, Reason: reason})}, s.stop(leg)...)
 }
