@@ -134,6 +134,11 @@ func (d *Directory) editAircraft(a *Aircraft, e AircraftEdit) (changes []Change,
 	return []Change{put(aircraftTable, a.MCID, *a)}, nil
 }
 
+// looksLikeMask finds 255.255.255.0, and the inverse form 0.0.0.255. No host has such an address.
+func looksLikeMask(address netip.Addr) bool {
+	return address.Is4() && (address.As4()[0] == 255 || address.As4()[0] == 0)
+}
+
 // checkNetwork keeps each address to one owner. That is what keeps aircraft from each other.
 func (d *Directory) checkNetwork(text, self string, platforms map[string][]netip.Prefix) (netip.Prefix, error) {
 	network, err := netip.ParsePrefix(text)
@@ -146,6 +151,9 @@ func (d *Directory) checkNetwork(text, self string, platforms map[string][]netip
 	}
 	if err != nil || !network.Addr().IsGlobalUnicast() || network.Addr().Is4In6() || network.Bits() < network.Addr().BitLen()*3/8 {
 		return refuse("must be a unicast network such as 203.0.113.0/29, no larger than /12 in IPv4 or /48 in IPv6")
+	}
+	if looksLikeMask(network.Addr()) && !slices.Contains(d.aircraft[self].Networks, network) {
+		return refuse("is a mask, not a network; write the network with its length, such as 203.0.113.0/24")
 	}
 	for id, networks := range platforms {
 		if slices.ContainsFunc(networks, network.Overlaps) {

@@ -7,8 +7,11 @@ import (
 	"fmt"
 	"hash/maphash"
 	"maps"
+	"net/netip"
 	"reflect"
 	"slices"
+	"strings"
+	"unicode"
 )
 
 // An Import is many edits that are made together or not at all. Each adds its
@@ -80,10 +83,24 @@ func planOnly[T, Edit any](plan func(*Directory, string, Edit) (T, []Change, err
 	}
 }
 
+// unlessTrimmed drops a new name that is the stored one without the unseen characters at its ends. Reading a cell
+// takes those off, and importing an export must change nothing.
+func unlessTrimmed(name *string, stored string) *string {
+	unseen := func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+	if name != nil && *name == strings.TrimFunc(stored, unseen) {
+		return nil
+	}
+	return name
+}
+
 // ImportUsers imports users.
 func (d *Directory) ImportUsers(ctx context.Context, in Import[UserEdit]) (Imported, error) {
 	return runImport(ctx, d, in, importer[UserEdit]{
-		key: "mdn", add: planOnly((*Directory).planNewUser), set: planOnly((*Directory).planUser), delete: (*Directory).planWithoutUser,
+		key: "mdn", add: planOnly((*Directory).planNewUser), delete: (*Directory).planWithoutUser,
+		set: func(d *Directory, mdn string, e UserEdit) ([]Change, error) {
+			e.Name = unlessTrimmed(e.Name, d.users[mdn].Name)
+			return planOnly((*Directory).planUser)(d, mdn, e)
+		},
 		current:  func(d *Directory, mdn string) []byte { return stored(d.users, mdn) },
 		prunable: func(d *Directory) []string { return slices.Collect(maps.Keys(d.users)) },
 		release: func(d *Directory, mdn string, e UserEdit) {
@@ -100,7 +117,11 @@ func (d *Directory) ImportUsers(ctx context.Context, in Import[UserEdit]) (Impor
 // ImportGroups imports groups. Pruning spares those that regrouping has made.
 func (d *Directory) ImportGroups(ctx context.Context, in Import[GroupEdit]) (Imported, error) {
 	return runImport(ctx, d, in, importer[GroupEdit]{
-		key: "gdn", add: planOnly((*Directory).planNewGroup), set: planOnly((*Directory).planGroup), delete: (*Directory).planWithoutGroup,
+		key: "gdn", add: planOnly((*Directory).planNewGroup), delete: (*Directory).planWithoutGroup,
+		set: func(d *Directory, gdn string, e GroupEdit) ([]Change, error) {
+			e.Name = unlessTrimmed(e.Name, d.groups[gdn].Name)
+			return planOnly((*Directory).planGroup)(d, gdn, e)
+		},
 		current: func(d *Directory, gdn string) []byte { return stored(d.groups, gdn) },
 		prunable: func(d *Directory) []string {
 			return slices.DeleteFunc(slices.Collect(maps.Keys(d.groups)), func(gdn string) bool { return d.groups[gdn].Dynamic })
@@ -122,12 +143,19 @@ func (d *Directory) ImportAircraft(ctx context.Context, in Import[AircraftEdit])
 		in.Rows[i].Key = cmp.Or(CanonicalURI(row.Key), row.Key)
 	}
 	return runImport(ctx, d, in, importer[AircraftEdit]{
-		key: "mc_id", add: planOnly((*Directory).planNewAircraft), set: planOnly((*Directory).planAircraft), delete: (*Directory).planWithoutAircraft,
+		key: "mc_id", add: planOnly((*Directory).planNewAircraft), delete: (*Directory).planWithoutAircraft,
+		set: func(d *Directory, id string, e AircraftEdit) ([]Change, error) {
+			e.Name = unlessTrimmed(e.Name, d.aircraft[id].Name)
+			return planOnly((*Directory).planAircraft)(d, id, e)
+		},
 		current:  func(d *Directory, id string) []byte { return stored(d.aircraft, id) },
 		prunable: func(d *Directory) []string { return slices.Collect(maps.Keys(d.aircraft)) },
 		release: func(d *Directory, id string, e AircraftEdit) {
 			if a, ok := d.aircraft[id]; ok && e.Networks != nil {
-				a.Networks = nil
+				// What an earlier release took for a network overlaps nothing, and may stay.
+				a.Networks = slices.DeleteFunc(slices.Clone(a.Networks), func(n netip.Prefix) bool {
+					return !looksLikeMask(n.Addr())
+				})
 				d.aircraft[id] = a
 			}
 		},

@@ -74,11 +74,13 @@ func (r provisioned[Shown, Edit, New]) submit(c *cli.Context, list roster.List[E
 		return err
 	}
 	stop := showProgress(c.App.ErrWriter, len(list.Rows))
-	done, err := admin.Call[gateway.Imported](c.Context, client, "POST", r.path+"/import", list.Import)
-	if stop(); err != nil {
+	done, err := list.Submit(func(in gateway.Import[Edit]) (gateway.Imported, error) {
+		return admin.Call[gateway.Imported](c.Context, client, "POST", r.path+"/import", in)
+	})
+	stop()
+	if err != nil {
 		return err
 	}
-	done = list.Complete(done)
 	if len(done.Faults) == 0 || c.Bool("json") {
 		err = show(c, done, importRows)
 	}

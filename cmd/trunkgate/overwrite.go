@@ -51,6 +51,14 @@ func occupied(path, reason string) error {
 }
 
 // checkCapturePath is checkOverwrite for a capture. One that tcpdump or Wireshark made cannot be made again.
+// It also refuses a terminal.
 func checkCapturePath(c *cli.Context, path string) error {
+	if info, err := os.Stat(path); err == nil && info.Mode()&os.ModeDevice != 0 {
+		device, err := openOutput(c, path, "pcapng")
+		if err != nil {
+			return err
+		}
+		return device.Close()
+	}
 	return checkOverwrite(c, path, "a capture that trunkgate wrote", capture.LooksWritten)
 }

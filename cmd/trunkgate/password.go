@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -32,10 +33,18 @@ func readSecret(c *cli.Context, path string) (string, error) {
 		return "", fmt.Errorf("--password-file %s: %w", path, err)
 	}
 	text = strings.Trim(text, "\n")
-	if text == "" || strings.Contains(text, "\n") {
+	lines := strings.Split(text, "\n")
+	if len(lines) > 1 {
+		lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
+	}
+	if text == "" || len(lines) != 1 {
 		return "", misuse(c, "--password-file must hold the password alone, on one line")
 	}
-	return text, nil
+	password := lines[0]
+	if strings.TrimSpace(password) != password {
+		_, _ = fmt.Fprintln(c.App.ErrWriter, "warning: the password begins or ends with a space, which is part of it")
+	}
+	return password, nil
 }
 
 func secretFrom(c *cli.Context, from io.Reader) (string, error) {

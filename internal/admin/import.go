@@ -63,8 +63,8 @@ func importRoute[Edit any](a *API, mux *router, table string, layout roster.Layo
 		if err != nil {
 			return ImportedFile{}, &gateway.Refusal{Field: "file", Problem: err.Error()}
 		}
-		done, err := audited(r, list.Import)
-		return ImportedFile{list.Complete(done), append([]string{}, list.Ignored...), list.Notes}, err
+		done, err := list.Submit(func(in gateway.Import[Edit]) (gateway.Imported, error) { return audited(r, in) })
+		return ImportedFile{done, append([]string{}, list.Ignored...), list.Notes}, err
 	})
 }
 

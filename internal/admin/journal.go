@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/annexc"
 	"trunkgate/internal/audit"
 	"trunkgate/internal/journal"
 	"trunkgate/internal/record"
@@ -136,7 +137,16 @@ func download[T Entry](w http.ResponseWriter, r *http.Request, log *journal.Jour
 func recordTerms(values url.Values) ([]string, error) {
 	user := values.Get("user")
 	f := record.Filter{User: cmp.Or(gateway.CanonicalURI(user), user), Group: values.Get("group"), Type: values.Get("type"), Cause: values.Get("cause"), ID: values.Get("id")}
-	return f.Terms(), cmp.Or(oneOf(values, "type", record.Types), oneOf(values, "cause", append(gateway.Causes(), record.Delivered)))
+	return f.Terms(), cmp.Or(oneOf(values, "type", record.Types), checkCause(values))
+}
+
+// checkCause also takes the names of reserved values, which a peer may send and records then show.
+func checkCause(values url.Values) error {
+	cause := gateway.Cause(values.Get("cause"))
+	if value, _ := annexc.Encode(cause); annexc.FromValue(value) == cause {
+		return nil
+	}
+	return oneOf(values, "cause", append(gateway.Causes(), record.Delivered))
 }
 
 func (b *Box) journalRoutes(mux *router) {

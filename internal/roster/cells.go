@@ -28,14 +28,22 @@ func (r *cellReader) fault(column, value string, err error) {
 	r.faults = append(r.faults, gateway.ImportFault{Row: r.row.Number, Column: column, Value: value, Problem: err.Error()})
 }
 
+var errEmptyLookup = errors.New("is a formula that gives 0, as a lookup of an empty cell does; " +
+	`fill in what it looks up, or end the formula with &""`)
+
 // begin moves to a row, and reports whether all of its cells hold values.
 func (r *cellReader) begin(row sheet.Row) bool {
 	r.row = row
 	sound := len(r.faults)
 	for _, column := range r.columns {
 		name := column[0]
-		switch err := row.Detail(name).Fault; {
-		case err == nil:
+		detail := row.Detail(name)
+		err := detail.Fault
+		if detail.Nothing && (name == "name" || name == "password") {
+			err = errEmptyLookup
+		}
+		switch {
+		case err == nil, name == "name" && detail.Literal:
 		case name == "password":
 			r.fault(name, "", err)
 		default:

@@ -21,22 +21,18 @@ var (
 		sheet.Otherwise, "通话组号码", "通话组号", "组呼号", "组呼号码", "群组号",
 		sheet.Otherwise, "通话组",
 	}
-	membershipColumn = sheet.Column{
-		"groups", "group", "群组", "所属群组",
-		sheet.Otherwise, "通话组号码", "通话组号", "群组号码", "群组号", "组号",
-		sheet.Otherwise, "通话组", "所属通话组",
-	}
-	groupNameColumn = sheet.Column{"name", "名称", "群组名称", "姓名", "用户名称", sheet.Otherwise, "通话组名称", "组名", "组名称"}
-	idColumn        = sheet.Column{"mc_id", "MC标识"}
+	membershipColumn = sheet.Column{"groups", "group", "群组", "所属群组", sheet.Otherwise, "通话组"}
+	groupNameColumn  = sheet.Column{"name", "名称", "群组名称", "姓名", "用户名称", sheet.Otherwise, "通话组名称", "组名", "组名称"}
+	idColumn         = sheet.Column{"mc_id", "MC标识"}
 )
 
 // Users is the layout of a list of users.
 var Users = Layout[gateway.UserEdit]{
 	Columns: []sheet.Column{
-		userColumn, {"isi", "空口地址"}, {"name", "姓名", "名称", "用户名称", sheet.Otherwise, "用户姓名", "终端名称"},
+		userColumn, {"isi", "空口地址"}, {"name", "姓名", "名称", "用户名称"},
 		{"password", "密码"}, membershipColumn, {"priority", "优先级"}, idColumn, {"permissions", "权限"},
 	},
-	check: notOfGroups, key: withoutCountry,
+	settle: settleUsers, key: withoutCountry,
 	Keys: sheet.Numbers,
 	read: func(r *cellReader) gateway.UserEdit {
 		return gateway.UserEdit{
@@ -49,7 +45,7 @@ var Users = Layout[gateway.UserEdit]{
 // Groups is that of a list of groups.
 var Groups = Layout[gateway.GroupEdit]{
 	Columns: []sheet.Column{groupColumn, {"gsi", "空口地址"}, groupNameColumn, {"home", "归属"}, idColumn},
-	check:   notOfUsers,
+	settle:  settleGroups,
 	Keys:    sheet.Numbers,
 	read: func(r *cellReader) gateway.GroupEdit {
 		e := gateway.GroupEdit{GSI: integer[int64](r, "gsi"), Name: r.text("name"), Home: r.filled("home"), MCID: r.text("mc_id")}
@@ -66,7 +62,8 @@ var Aircraft = Layout[gateway.AircraftEdit]{
 		idColumn, {"name", "姓名", "名称", "用户名称", "群组名称"},
 		{"network", "networks", "网段"}, {"platform", "平台"}, {"ue_address", "终端地址"},
 	},
-	Keys: func(cell string) ([]string, error) { return []string{cell}, nil },
+	settle: settleAircraft,
+	Keys:   func(cell string) ([]string, error) { return []string{cell}, nil },
 	read: func(r *cellReader) gateway.AircraftEdit {
 		return gateway.AircraftEdit{Name: r.text("name"), Networks: r.list("network"), Platform: r.filled("platform"), UEAddress: r.text("ue_address")}
 	},

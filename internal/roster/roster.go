@@ -23,9 +23,10 @@ type Layout[Edit any] struct {
 	// Keys reads a cell of the first column, which may be a range.
 	Keys func(cell string) ([]string, error)
 	read func(*cellReader) Edit
-	// check refuses a table of another kind, and key gives the likelier meaning of a key. Both may be nil.
-	check func(sheet.Table) error
-	key   func(string) string
+	// settle decides what doubtful headings mean, and refuses a table of another kind.
+	settle func(*sheet.Table) error
+	// key gives the likelier meaning of a key. It may be nil.
+	key func(string) string
 }
 
 // A List is a file that has been read.
@@ -37,6 +38,7 @@ type List[Edit any] struct {
 	Notes    []string
 	headings map[string]string
 	faults   []gateway.ImportFault
+	strays   []strayKey
 }
 
 // Options say what to do with a file.
@@ -51,11 +53,11 @@ type Options struct {
 // so that what only the directory can find is reported with them.
 func (l Layout[Edit]) Read(data []byte, o Options) (List[Edit], error) {
 	table, err := sheet.Read(data, o.Sheet, l.Columns)
+	if err == nil {
+		err = l.settle(&table)
+	}
 	if err == nil && len(table.Rows) == 0 && o.Prune {
 		err = errors.New("has no rows, so --prune would remove everything")
-	}
-	if err == nil && l.check != nil {
-		err = l.check(table)
 	}
 	list := List[Edit]{Ignored: table.Ignored, Notes: table.Notes, headings: table.Headings}
 	if err != nil {
@@ -75,7 +77,10 @@ func (l Layout[Edit]) Read(data []byte, o Options) (List[Edit], error) {
 		}
 	}
 	list.Prune, list.DryRun, list.faults = o.Prune, o.DryRun || len(reader.faults) > 0, reader.faults
-	return list, nil
+	if o.Prune {
+		list.strays, err = l.strayKeys(table, list.Rows)
+	}
+	return list, err
 }
 
 // appendRows adds a row for each number in a row of the file, unless that has a fault.

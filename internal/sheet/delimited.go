@@ -24,7 +24,7 @@ func readDelimited(text string, wanted vocabulary) (Table, error) {
 		}
 	}
 	// Being lax from the start would let one unclosed quote swallow the rows after it.
-	file := delimited{text: text, delimiter: delimiter}
+	file := delimited{text: text, delimiter: delimiter, header: best}
 	c, err := collect(file.lines, wanted, best)
 	if errors.Is(err, csv.ErrBareQuote) {
 		file.lax, file.wary = true, true
@@ -43,8 +43,9 @@ func readDelimited(text string, wanted vocabulary) (Table, error) {
 type delimited struct {
 	text      string
 	delimiter rune
-	lax       bool // a quotation mark may stand anywhere
-	wary      bool // a cell that seems to have swallowed rows is refused
+	header    *header // once it is known
+	lax       bool    // a quotation mark may stand anywhere
+	wary      bool    // a cell that seems to have swallowed rows is refused
 }
 
 func (d delimited) lines(visit func(line) error) error {
@@ -75,8 +76,13 @@ func (d delimited) lines(visit func(line) error) error {
 			if d.wary && strings.Contains(field, "\n") && strings.ContainsRune(field, d.delimiter) {
 				return &csv.ParseError{StartLine: l.number}
 			}
+			if d.header != nil && d.header.hidesRows(field, column, d.delimiter) {
+				return fmt.Errorf("line %d: the quotation marks of a cell enclose what looks like further rows; "+
+					"remove them, or save the list as xlsx", l.number)
+			}
 			if text := trim(unguard(field)); text != "" {
-				l.cells = append(l.cells, cell{column: column, text: text})
+				literal := field[0] == '\'' && standIn(text) != nil
+				l.cells = append(l.cells, cell{column: column, text: text, Detail: Detail{Literal: literal}})
 			}
 		}
 		if err := visit(l); err != nil {
@@ -111,8 +117,13 @@ func runs(cell string) bool {
 	return strings.ContainsRune("=+-@\t\r＝＋－＠", first)
 }
 
+// needsGuard also holds for a text that would be read as a stand-in for a value.
+func needsGuard(cell string) bool {
+	return runs(cell) || standIn(trim(strings.TrimLeft(cell, "'"))) != nil
+}
+
 func guard(cell string) string {
-	if runs(cell) {
+	if needsGuard(cell) {
 		return "'" + cell
 	}
 	return cell
@@ -120,7 +131,7 @@ func guard(cell string) string {
 
 // unguard takes off guard's apostrophe, and the ="012345" with which programs make a spreadsheet keep digits.
 func unguard(cell string) string {
-	if strings.HasPrefix(cell, "'") && runs(cell) {
+	if strings.HasPrefix(cell, "'") && needsGuard(cell) {
 		return cell[1:]
 	}
 	if rest, isFormula := strings.CutPrefix(cell, `="`); isFormula {

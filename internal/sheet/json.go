@@ -38,6 +38,9 @@ func readJSON(text string, wanted vocabulary) (Table, error) {
 	if err != nil {
 		return Table{}, err
 	}
+	if list.objects == 0 {
+		return Table{}, nil
+	}
 	keys := line{}
 	for i, key := range slices.Sorted(maps.Keys(list.meanings)) {
 		keys.cells = append(keys.cells, cell{column: i, text: shorten(key)})
@@ -185,8 +188,8 @@ func textOf(value json.RawMessage) (string, Detail) {
 		}
 	}
 	text := strings.Join(texts, ";")
-	if isErrorValue(text) {
-		return text, Detail{Fault: errErrorValue}
+	if err := standIn(trim(text)); err != nil {
+		return text, Detail{Fault: err, Literal: true}
 	}
 	return text, Detail{EmptyList: len(items) == 0}
 }

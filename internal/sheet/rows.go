@@ -16,8 +16,8 @@ type collector struct {
 	// unheaded marks the columns that have values but no heading.
 	unheaded [sheetColumns]bool
 	text     int // the octets that the rows hold
-	// totals and hidden count the rows that Notes tell of.
-	totals, hidden tally
+	// totals, hidden and above count the rows that Notes tell of.
+	totals, hidden, above tally
 }
 
 type tally struct{ count, first int }
@@ -37,6 +37,7 @@ func collect(lines source, wanted vocabulary, h *header) (*collector, error) {
 		return nil, h.clash
 	}
 	c := &collector{Table: h.table(), wanted: wanted, header: h}
+	c.strays = []straySource{wanted.straysAround(h, lines)}
 	if err := lines(c.add); err != nil {
 		return nil, err
 	}
@@ -46,6 +47,7 @@ func collect(lines source, wanted vocabulary, h *header) (*collector, error) {
 		}
 	}
 	c.note(c.totals, "leaving out the rows of totals")
+	c.note(c.above, "leaving out the rows above the header")
 	c.note(c.hidden, "taking the hidden rows too")
 	return c, nil
 }
@@ -57,6 +59,9 @@ func (c *collector) note(t tally, what string) {
 }
 
 func (c *collector) add(l line) error {
+	if l.number < c.header.first && len(l.cells) > 1 && looksLikeKey(l.textAt(c.header.key)) {
+		c.above.add(l.number)
+	}
 	if l.number <= c.header.last || !slices.ContainsFunc(l.cells, c.isWanted) {
 		return nil
 	}
@@ -77,8 +82,8 @@ func (c *collector) add(l line) error {
 	for i, cell := range l.cells {
 		switch {
 		case c.isWanted(cell):
-			if cell.Fault == nil && isErrorValue(cell.text) {
-				cell.Fault = errErrorValue
+			if cell.Fault == nil {
+				cell.Fault = standIn(cell.text)
 			}
 			// A copy, or the cell would keep its whole line in memory.
 			row.set(c.header.names[cell.column], strings.Clone(cell.text), cell.Detail)
@@ -149,6 +154,21 @@ func isTotalLabel(text string) bool {
 }
 
 var errErrorValue = errors.New("is a spreadsheet's error, not a value; mend its formula or widen its column")
+
+var errDitto = errors.New("stands for the cell above; write the value itself in each row")
+
+var dittos = []string{"同上", "同前", "〃", "同上。"}
+
+// standIn returns the fault of a text that takes the place of a value, or nil.
+func standIn(text string) error {
+	switch {
+	case isErrorValue(text):
+		return errErrorValue
+	case slices.Contains(dittos, text):
+		return errDitto
+	}
+	return nil
+}
 
 var errorValues = []string{
 	"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#FIELD!", "#ERROR!",

@@ -43,6 +43,8 @@ type Table struct {
 	Ignored []string
 	// Notes tell of rows that were taken or left out against what a person might expect.
 	Notes []string
+
+	strays []straySource
 }
 
 // A Row has its number as a spreadsheet shows it, and its cells by the names of their
@@ -64,6 +66,10 @@ type Detail struct {
 	Shown string
 	// EmptyList marks an empty list of JSON, which says "none" where an empty cell says nothing.
 	EmptyList bool
+	// Literal marks a text that looks like a stand-in for a value, such as #N/A, in a cell that is declared as text.
+	Literal bool
+	// Nothing marks a formula whose value is 0, which is what a lookup gives for an empty cell.
+	Nothing bool
 }
 
 // Unknown stands for the look of a number in a format that is not understood. No decoded text can equal it.

@@ -22,6 +22,9 @@ const (
 	maxSharedText    = 32 << 20
 )
 
+// textFormat is the built-in number format "@".
+const textFormat = 49
+
 var errUnpacksTooLarge = fmt.Errorf(
 	"unpacks to more than the limit of %d MiB, or of 16 MiB and 50 times its size; save its list alone, or as CSV",
 	MaxSize>>20)
@@ -37,6 +40,9 @@ type book struct {
 	shared     string
 	sharedEnds []int32
 	formats    []*numberFormat // by style; nil shows a number as it is
+	textStyles []bool          // by style, whether it declares its cells as text
+	// filled holds the sheets that were found to have anything on them.
+	filled []link
 	// uncalculated says that the program which wrote it left its formulas for a spreadsheet to work out.
 	uncalculated bool
 }
@@ -50,6 +56,7 @@ func readWorkbook(data []byte, sheet string, wanted vocabulary) (Table, error) {
 	if err != nil {
 		return Table{}, err
 	}
+	allowance := b.unpackable
 	chosen, h, err := b.choose(sheet, wanted)
 	if err != nil {
 		return Table{}, err
@@ -62,6 +69,17 @@ func readWorkbook(data []byte, sheet string, wanted vocabulary) (Table, error) {
 	if err != nil {
 		return Table{}, err
 	}
+	var others []string
+	for _, other := range b.filled {
+		if other != chosen {
+			others = append(others, other.name)
+			c.strays = append(c.strays, b.straysOn(other))
+		}
+	}
+	if len(others) > 0 {
+		c.Notes = append(c.Notes, fmt.Sprintf("taking only the sheet %q, and leaving out %q", chosen.name, others))
+	}
+	b.unpackable = allowance // The search for strays is a reading of its own.
 	return c.Table, c.spread(grid.merges)
 }
 
@@ -76,7 +94,11 @@ func (b *book) choose(name string, wanted vocabulary) (chosen link, best *header
 		if err := b.checkUnpackable(sheet.part); err != nil && (name != "" || len(b.sheets) == 1) {
 			return link{}, nil, err
 		}
-		h, err := wanted.findHeader((&worksheet{book: b, part: sheet.part}).lines)
+		grid := &worksheet{book: b, part: sheet.part}
+		h, err := wanted.findHeader(grid.lines)
+		if grid.hasCells {
+			b.filled = append(b.filled, sheet)
+		}
 		switch {
 		case err != nil:
 			return link{}, nil, err
@@ -262,6 +284,7 @@ func (b *book) readFormats(part string) error {
 				format = builtInFormat(id)
 			}
 			b.formats = append(b.formats, format)
+			b.textStyles = append(b.textStyles, id == textFormat)
 		}
 		if count > maxStyles {
 			return errTooMany("cell formats", maxStyles)

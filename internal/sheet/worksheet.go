@@ -22,6 +22,8 @@ type worksheet struct {
 	*book
 	part   string
 	merges []merge
+	// hasCells says that one which is not blank has been read.
+	hasCells bool
 
 	line    line
 	column  int    // of the last cell
@@ -30,7 +32,7 @@ type worksheet struct {
 }
 
 func (w *worksheet) lines(visit func(line) error) error {
-	w.line = line{width: sheetColumns}
+	w.line, w.merges = line{width: sheetColumns}, nil
 	return w.scan(w.part, func(m *markup) error {
 		switch {
 		case m.starts("c"):
@@ -99,8 +101,12 @@ func (w *worksheet) readCell(m *markup) error {
 	if formula && pending {
 		c = cell{Detail: Detail{Fault: errNoValue}}
 	}
+	c.Nothing = formula && kind == numberCell && c.text == "0"
+	if !formula && c.Fault == nil && style >= 0 && style < len(w.textStyles) && w.textStyles[style] {
+		c.Literal = standIn(c.text) != nil
+	}
 	if c.text != "" || c.Fault != nil {
-		c.column = column
+		c.column, w.hasCells = column, true
 		w.line.cells = append(w.line.cells, c)
 	}
 	w.octets += len(w.content)
