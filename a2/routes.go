@@ -57,7 +57,7 @@ func (a *Adapter) route(r *routing) string {
 	if restored > 0 {
 		a.repaired(fmt.Sprintf("%d routes to aircraft had been removed", restored))
 	}
-	return cmp.Or(fault, a.forwardingFault(wanted), overridden(routes, present), a.platformFault(r, platforms))
+	return cmp.Or(fault, a.forwardingFault(wanted, platforms), overridden(routes, present), a.platformFault(r, platforms))
 }
 
 // wantedRoutes returns the aircraft's networks, and the IDs of their platforms.
@@ -76,7 +76,7 @@ func (a *Adapter) wantedRoutes() (networks map[netip.Prefix]bool, platforms map[
 	return networks, platforms, fault
 }
 
-func (a *Adapter) forwardingFault(wanted map[netip.Prefix]bool) string {
+func (a *Adapter) forwardingFault(wanted map[netip.Prefix]bool, platforms map[string]bool) string {
 	var ipv4, ipv6 bool
 	for network := range wanted {
 		ipv4, ipv6 = ipv4 || network.Addr().Is4(), ipv6 || network.Addr().Is6()
@@ -86,6 +86,27 @@ func (a *Adapter) forwardingFault(wanted map[netip.Prefix]bool) string {
 		return "the box does not forward packets; set net.ipv4.ip_forward=1"
 	case ipv6 && !tun.Forwards(a.config.Namespace, true):
 		return "the box does not forward packets; set net.ipv6.conf.all.forwarding=1"
+	case ipv4:
+		return a.interfaceFault(platforms)
+	}
+	return ""
+}
+
+// interfaceFault names an interface on a link's way whose own switch for IPv4 is off. Network managers set these.
+func (a *Adapter) interfaceFault(used map[string]bool) string {
+	names := []string{a.config.Device}
+	for _, platform := range a.config.Platforms {
+		for _, network := range platform.Networks {
+			if used[platform.ID] && network.Addr().Is4() {
+				names = append(names, a.device.Load().Toward(network.Addr()))
+			}
+		}
+	}
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		if name != "" && !tun.ForwardsFrom(a.config.Namespace, name) {
+			return "the box does not forward packets from " + name + "; set net/ipv4/conf/" + name + "/forwarding=1"
+		}
 	}
 	return ""
 }

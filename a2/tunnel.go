@@ -53,6 +53,7 @@ type tunnel struct {
 type way struct {
 	gateway.Direction
 	budget rate.Bucket
+	held   bool
 }
 
 // Open is part of gateway.Tunnels. Ports are taken in turn, so that a link's
@@ -145,6 +146,13 @@ func (t *tunnel) Aim(remote netip.AddrPort, from uint16) {
 	t.remote, t.from = remote, from
 }
 
+// Hold stops each direction, or lets it flow again.
+func (t *tunnel) Hold(up, down bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.up.held, t.down.held = up, down
+}
+
 func (t *tunnel) Traffic() gateway.Traffic {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -178,6 +186,8 @@ func (t *tunnel) admit(w *way, size int, reason *counter.Counter) bool {
 	a, now := t.adapter, time.Now()
 	switch {
 	case reason != nil:
+	case w.held:
+		reason = a.noLink
 	case !w.budget.Take(a.allowance, max(size, leastOctets)/unitOctets, now):
 		reason = a.tooFast
 	case a.config.Gate != nil && !a.config.Gate():

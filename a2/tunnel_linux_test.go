@@ -3,6 +3,8 @@ package a2
 import (
 	"errors"
 	"net/netip"
+	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -85,5 +87,32 @@ func TestFullPacketsNeedNoICMPToCrossANarrowPath(t *testing.T) {
 	}
 	if packet := largestPacket(t, "2001:db8::1/64"); len(packet) != 1358 {
 		t.Errorf("over IPv6 it has %d octets, want 1358", len(packet))
+	}
+}
+
+func TestAnInterfaceThatDoesNotForwardIsAFault(t *testing.T) {
+	a, _ := onWire(t, "192.0.2.1/24")
+	a.config.Platforms = []Platform{{ID: "utm", Networks: []netip.Prefix{netip.MustParsePrefix("192.0.2.2/32")}}}
+	wanted := map[netip.Prefix]bool{netip.MustParsePrefix("198.51.100.8/30"): true}
+	for _, name := range []string{"wire", "a2tun0"} {
+		for _, value := range []string{"0", "1"} {
+			check(t, tun.Within(a.config.Namespace, func() error {
+				return os.WriteFile("/proc/sys/net/ipv4/conf/"+name+"/forwarding", []byte(value), 0)
+			}))
+			fault := a.forwardingFault(wanted, map[string]bool{"utm": true})
+			if value == "0" && !strings.Contains(fault, name) || value == "1" && fault != "" {
+				t.Errorf("with %s at %s the fault is %q", name, value, fault)
+			}
+		}
+	}
+}
+
+func TestAHeldDirectionPassesNothing(t *testing.T) {
+	link := &tunnel{adapter: &Adapter{allowance: allowanceOf(20_000), noLink: new(counter.Counter)}}
+	for _, held := range [][2]bool{{true, true}, {false, true}, {true, false}, {false, false}} {
+		link.Hold(held[0], held[1])
+		if stopped := [2]bool{!link.admit(&link.up, 40, nil), !link.admit(&link.down, 40, nil)}; stopped != held {
+			t.Errorf("held %v, stopped %v", held, stopped)
+		}
 	}
 }

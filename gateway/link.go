@@ -115,6 +115,16 @@ func (l *Link) Move(remote netip.AddrPort, from uint16) {
 	l.wantBearer()
 }
 
+// A holder is a Tunnel that can stop each direction.
+type holder interface{ Hold(up, down bool) }
+
+// Hold reports which directions the far end has put on hold. Up is from the aircraft.
+func (l *Link) Hold(up, down bool) {
+	if tunnel, ok := l.tunnel.(holder); ok {
+		tunnel.Hold(up, down)
+	}
+}
+
 func (l *Link) listen() {
 	g := l.g
 	next := l.tunnel.Traffic().Up.Last.Add(g.quiet)

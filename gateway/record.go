@@ -31,17 +31,32 @@ func (g *Gateway) RecordCall(c *Call, legs []record.Leg, ending Ending) {
 // RecordRefusal leaves the record of a call, a link or a message that a
 // registered terminal or a configured peer was refused before it began.
 func (g *Gateway) RecordRefusal(r record.Record, cause Cause) {
+	for _, text := range []*string{&r.From.Number, &r.To.Number, &r.Group} {
+		*text = printable(*text)
+	}
 	if !g.refusals.Take(r.From.String(), g.loop.Now()) {
 		g.unrecorded.Inc()
+		r.Cause = string(cause)
+		g.noteEmergency(r) // The operator sees a call for help even if it leaves no record.
 		return
-	}
-	const longest = maxURI // these come as they were dialled
-	for _, text := range []*string{&r.From.Number, &r.To.Number, &r.Group} {
-		*text = strconv.QuoteToGraphic((*text)[:min(len(*text), longest)])
-		*text = (*text)[1 : len(*text)-1]
 	}
 	r.Started = g.loop.Now()
 	g.record(r, Ending{cause, SideGateway})
+}
+
+// EmergencyRefused shows the operator a call for help whose refusal leaves no record, such as
+// one within a call. It is for a group, or else for a party.
+func (g *Gateway) EmergencyRefused(from, to Party, gdn string, cause Cause) {
+	from.Number, to.Number = printable(from.Number), printable(to.Number)
+	g.noteEmergency(record.Record{
+		Emergency: true, From: from.Recorded(), To: to.Recorded(), Group: gdn, Cause: string(cause),
+	})
+}
+
+// printable bounds and escapes a number that comes as it was dialled.
+func printable(dialled string) string {
+	quoted := strconv.QuoteToGraphic(dialled[:min(len(dialled), maxURI)])
+	return quoted[1 : len(quoted)-1]
 }
 
 func (m Message) recorded() record.Record {

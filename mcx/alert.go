@@ -102,10 +102,14 @@ func (a *Adapter) alertMessage(r request, group gateway.Group) {
 			receipt.Emergency, r.info.Emergency = mcbody.True, ""
 		}
 	}
-	// The end of an emergency says "no alert" whether there was one or not.
-	if r.info.Alert == mcbody.True || receipt.Emergency == "" || r.standingAlert(group) {
+	switch home := a.peerNamed(group.Home); {
+	case r.info.Alert == mcbody.True, r.standingAlert(group):
 		a.takeAlert(r, group, r.info, originalOf(r, "").parts)
+	case home != nil && home != r.peer && receipt.Emergency == "":
+		// Nobody here has an alert to be rid of, but the home may know of one.
+		home.send(sip.MESSAGE, r.info.Service, originalOf(r, feature(r.info.Service)).to("", group.MCID), nil)
 	}
+	a.clearTimed(alertKind, refusedAlertOf(r))
 	// Once the sender has its 200 it stops asking, so the other box must know by then.
 	r.Hold()
 	a.gw.WhenKept(func() {

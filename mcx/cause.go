@@ -3,6 +3,7 @@ package mcx
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -132,17 +133,49 @@ func reasonOf(cause gateway.Cause, status int) string {
 	return fmt.Sprintf(`SIP;cause=%d;text="%s"`, status, cause)
 }
 
-// isdnCauses reads those of ITU-T Q.850 that say more than "normal".
+// isdnCauses reads those of ITU-T Q.850 that say more than their class.
 var isdnCauses = map[int]gateway.Cause{
-	8: gateway.CausePreEmpted, 9: gateway.CausePreEmpted, 17: gateway.CauseBusy, 18: gateway.CauseNoAnswer,
-	19: gateway.CauseNoAnswer, 20: gateway.CauseOffline, 34: gateway.CauseCongestion, 38: gateway.CauseNetwork,
-	41: gateway.CauseNetwork, 42: gateway.CauseCongestion, 47: gateway.CauseNoResources,
+	1: gateway.CauseUnknownCalled, 22: gateway.CauseUnknownCalled, 28: gateway.CauseUnknownCalled,
+	2: gateway.CauseNetwork, 3: gateway.CauseNetwork, 25: gateway.CauseNetwork, 27: gateway.CauseNetwork,
+	38: gateway.CauseNetwork, 39: gateway.CauseNetwork, 41: gateway.CauseNetwork,
+	6: gateway.CauseNoResources, 49: gateway.CauseNoResources, 58: gateway.CauseNoResources,
+	8: gateway.CausePreEmpted, 9: gateway.CausePreEmpted,
+	17: gateway.CauseBusy,
+	18: gateway.CauseNoAnswer, 19: gateway.CauseNoAnswer, 102: gateway.CauseNoAnswer,
+	20: gateway.CauseOffline,
+	21: gateway.CauseNotPermitted, 53: gateway.CauseNotPermitted, 55: gateway.CauseNotPermitted,
+	57: gateway.CauseNotPermitted,
+	29: gateway.CauseUnsupported,
+	34: gateway.CauseCongestion, 42: gateway.CauseCongestion,
+	50: gateway.CauseNotSubscribed,
+	65: gateway.CauseBadMedia, 88: gateway.CauseBadMedia,
+	87: gateway.CauseNotMember,
 }
+
+// isdnCause returns "" for a normal event. A value that is not listed is read by its class (Q.850 2.2.5).
+func isdnCause(code int) gateway.Cause {
+	switch {
+	case isdnCauses[code] != "", code < 32:
+		return isdnCauses[code]
+	case code < 48:
+		return gateway.CauseNoResources
+	case code < 80:
+		return gateway.CauseUnsupported
+	}
+	return gateway.CauseAbnormal // an invalid message, a protocol error or interworking
+}
+
+// listItem matches one value of a header that may list several.
+var listItem = regexp.MustCompile(`(?:"[^"]*"|[^,])+`)
 
 // reasonIn returns why a peer ends a dialog, or the given cause if it does not say.
 func reasonIn(bye *sip.Request, otherwise gateway.Cause) gateway.Cause {
+	var reasons []string
 	for _, h := range bye.GetHeaders("Reason") {
-		protocol, parameters := cutParameters(h.Value())
+		reasons = append(reasons, listItem.FindAllString(h.Value(), -1)...)
+	}
+	for _, reason := range reasons {
+		protocol, parameters := cutParameters(strings.TrimSpace(reason))
 		code, text := 0, ""
 		for parameter := range strings.SplitSeq(parameters, ";") {
 			name, value, _ := strings.Cut(strings.ToLower(parameter), "=")
@@ -158,8 +191,8 @@ func reasonIn(bye *sip.Request, otherwise gateway.Cause) gateway.Cause {
 			return gateway.CausePreEmpted
 		case causeNamed(text) != "" && causeNamed(text) != gateway.CauseNormal:
 			return causeNamed(text)
-		case protocol == "q.850" && isdnCauses[code] != "":
-			return isdnCauses[code]
+		case protocol == "q.850" && isdnCause(code) != "":
+			return isdnCause(code)
 		case protocol == "sip" && code >= sip.StatusBadRequest && code < sip.StatusGlobalBusyEverywhere:
 			return annexc.FromStatus(code)
 		}
@@ -259,5 +292,14 @@ func mayPass(cause gateway.Cause) bool {
 	return slices.Contains([]gateway.Cause{
 		gateway.CauseNoAnswer, gateway.CauseNetwork, gateway.CauseCongestion, gateway.CauseNoResources,
 		gateway.CauseAbnormal, gateway.CauseShutdown, gateway.CauseBusy,
+	}, cause)
+}
+
+// isFailure reports whether a call was ended by a fault of any kind, rather than by somebody's decision.
+func isFailure(cause gateway.Cause) bool {
+	return mayPass(cause) || slices.Contains([]gateway.Cause{
+		gateway.CauseOffline, gateway.CauseConflict, gateway.CauseMalformed, gateway.CauseUnsupported,
+		gateway.CauseBadMedia, gateway.CauseUnknownCalled, gateway.CauseTooLarge, gateway.CauseBadText,
+		gateway.CauseOutOfSequence, gateway.CauseAuthentication,
 	}, cause)
 }

@@ -2,6 +2,7 @@ package mcx
 
 import (
 	"slices"
+	"strconv"
 	"testing"
 
 	"github.com/emiago/sipgo/sip"
@@ -65,6 +66,8 @@ func TestAByesReasonIsReadByItsMeaning(t *testing.T) {
 		`preemption ;cause=1 ;text="UA Preemption"`: gateway.CausePreEmpted,
 		`Q.850; cause = 42`:                         gateway.CauseCongestion,
 		`Q.850;cause=16;text="Terminated"`:          gateway.CauseReleased,
+		`Q.850;cause=102`:                           gateway.CauseNoAnswer,
+		`SIP;cause=200;text="a, b", Q.850;cause=27`: gateway.CauseNetwork,
 		`SIP;cause=503`:                             gateway.CauseNetwork,
 		`SIP;cause=200;text="Call completed"`:       gateway.CauseReleased,
 		`SIP;text="forced_release"`:                 gateway.CauseForced,
@@ -72,6 +75,17 @@ func TestAByesReasonIsReadByItsMeaning(t *testing.T) {
 	} {
 		if got := reasonIn(byeFor(reason), gateway.CauseReleased); got != want {
 			t.Errorf("%s: got %s, want %s", reason, got, want)
+		}
+	}
+}
+
+func TestOnlyADecisionAmongTheISDNCausesIsNoFailure(t *testing.T) {
+	decisions := []int{8, 9, 16, 21, 26, 31, 50, 53, 55, 57, 87}
+	failures := []int{1, 2, 3, 6, 17, 18, 19, 20, 25, 27, 34, 38, 41, 43, 44, 47, 58, 63, 79, 81, 88, 95, 102, 111, 127}
+	for _, code := range slices.Concat(decisions, failures) {
+		cause := reasonIn(byeFor("Q.850;cause="+strconv.Itoa(code)), gateway.CauseReleased)
+		if isFailure(cause) != slices.Contains(failures, code) {
+			t.Errorf("%d is read as %s", code, cause)
 		}
 	}
 }

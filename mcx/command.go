@@ -27,6 +27,11 @@ const (
 type commandLink struct {
 	dialog
 	State gateway.LinkState `json:"state"` // filled in by keep
+	// HeldUp and HeldDown say which directions are on hold. Up is from the aircraft.
+	HeldUp   bool `json:"held_up,omitempty"`
+	HeldDown bool `json:"held_down,omitempty"`
+	// Addressed says that the peer has named an address, so that 0.0.0.0 from it means a hold.
+	Addressed bool `json:"addressed,omitempty"`
 
 	link *gateway.Link
 }
@@ -73,6 +78,7 @@ func (a *Adapter) linkInvited(r request) {
 	}
 	c.dialog = r.peer.newDialog(c, ipConnectivity, "link", c.link.ID, false)
 	c.session = r.Session(c)
+	c.direct(offer.Lines[index])
 	c.session.Accept(c.accepting(r.Request, sipstack.Content{}).WithBody(mcbody.Body{c.answer(offer, index)}.Join()))
 	c.keep()
 }
@@ -82,7 +88,7 @@ func (c *commandLink) answer(offer mcsdp.Description, index int) mcbody.Part {
 	if _, from, _ := c.peer.tunnelIn(offer); from != 0 { // the parameter is optional, so it is only answered
 		lines[index] = lines[index].With("fmtp", tunnelFormat+" "+sendingPort+"="+strconv.Itoa(int(port)))
 	}
-	lines[index] = lines[index].At(port)
+	lines[index] = lines[index].At(port).Answering(offer.Lines[index])
 	return c.describe(lines)
 }
 
@@ -97,11 +103,24 @@ func (c *commandLink) keep() {
 func (c *commandLink) follow(d mcsdp.Description) {
 	if remote, from, index := c.peer.tunnelIn(d); index >= 0 {
 		c.link.Move(remote, from)
+		c.direct(d.Lines[index])
 	}
 	c.keep()
 }
 
+// direct follows a hold, or its end (RFC 3264 8.4).
+func (c *commandLink) direct(theirs mcsdp.Line) {
+	addressed := !theirs.Address.Addr().IsUnspecified()
+	c.HeldUp = !theirs.Sends()
+	c.HeldDown = !theirs.Receives() || c.Addressed && !addressed
+	c.Addressed = c.Addressed || addressed
+	c.link.Hold(c.HeldUp, c.HeldDown)
+}
+
 func (c *commandLink) Request(in *sipstack.Incoming) {
+	if asksForOffer(in) {
+		c.offerBothWays()
+	}
 	r, unhandled := c.routine(in)
 	offer, _ := descriptionIn(in.Request)
 	switch _, _, index := c.peer.tunnelIn(offer); {
@@ -150,7 +169,9 @@ func (a *Adapter) restoreLinks() {
 		var cause gateway.Cause
 		if c.link, cause = a.gw.OpenLink(c.State, c.release); c.link == nil {
 			c.hangUp(cause, false)
+			return false
 		}
-		return c.link != nil
+		c.link.Hold(c.HeldUp, c.HeldDown)
+		return true
 	})
 }

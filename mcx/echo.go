@@ -131,6 +131,7 @@ func (e *echo) Request(in *sipstack.Incoming) {
 		e.lost()
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
+		e.trunk.raiseAnyway(r)
 	default:
 		var body mcbody.Body
 		if offer, ok := descriptionIn(in.Request); ok {

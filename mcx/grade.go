@@ -11,6 +11,9 @@ import (
 	"trunkgate/mcx/mcpt"
 )
 
+// maxRegradeFailures bounds the repeats of any change of grade but an emergency.
+const maxRegradeFailures = 16
+
 // A grade is how urgent a call is.
 type grade string
 
@@ -76,19 +79,71 @@ func indicatorOf(t gateway.Traits) uint16 {
 func (r request) keepGrade(g grade) {
 	status, content := r.peer.explain(verdictOn(gateway.CauseNotPermitted))
 	r.peer.refused.Inc()
-	r.Respond(status, content.WithBody(mcbody.Body{g.since(normal, mcbody.Info{Service: r.info.Service}).Part()}.Join()))
+	info := g.since(normal, mcbody.Info{Service: r.info.Service})
+	if group, _ := r.peer.groupIn(r); r.standingAlert(group) {
+		info.Alert = mcbody.True
+	}
+	r.Respond(status, content.WithBody(mcbody.Body{info.Part()}.Join()))
+}
+
+// author is the user behind a request within the leg's dialog.
+func (l *voiceLeg) author(r request) gateway.Party {
+	group := l.leg.Call().Group
+	if l.AtHome {
+		return l.peer.shownAs(r.info.Caller, group)
+	}
+	if guest, cause := l.peer.member(r.info.Caller, group); cause == gateway.Done {
+		return guest.Party
+	}
+	return l.speakerAt(l.User).Party
+}
+
+// unawareOf reports whether the peer has not accepted a grade, and so cannot mean to end it.
+func (l *voiceLeg) unawareOf(g grade) bool {
+	if l.AtHome {
+		return l.Grade != g || l.leg.Phase != gateway.LegUp
+	}
+	return l.Grade != g && l.Declined == g
+}
+
+// raiseAnyway follows an emergency in a request that changes nothing else: an INFO, or one whose
+// offer was refused. The call goes on with the media that it has, and a guest is told by re-INVITE.
+func (l *voiceLeg) raiseAnyway(r request) {
+	if r.info.Emergency != mcbody.True {
+		return
+	}
+	if l.AtHome {
+		l.Grade = emergency
+		l.keep()
+	}
+	if !l.AtHome || !l.leg.Call().Emergency {
+		l.declaredBy(l.author(r), true)
+	}
+}
+
+// informed takes an INFO, in which a home that has answered with Warning 149 says how the
+// group really stands (TS 24.379 6.3.3.1.18). It may raise the call, and never lowers it.
+func (l *voiceLeg) informed(r request) {
+	call := l.leg.Call()
+	if !l.AtHome || r.named {
+		r.heed(call.Group)
+	}
+	l.raiseAnyway(r)
+	ours := l.peer.ownerOf(l.peer.uriOf(call.Caller)) != l.peer
+	if l.AtHome && ours && l.Grade != normal && l.Grade.after(r.info) == normal {
+		l.Grade, l.Declined = normal, l.Grade
+		l.keep()
+	}
 }
 
 // regrade follows a request's indicators, or refuses it.
 func (l *voiceLeg) regrade(r request) bool {
 	a, call := l.peer.Adapter, l.leg.Call()
-	by, before := l.speakerAt(l.User).Party, gradeOf(call.Traits)
-	if l.AtHome {
-		by = a.shownAs(r.info.Caller, call.Group)
-	} else if guest, cause := l.peer.member(r.info.Caller, call.Group); cause == gateway.Done {
-		by = guest.Party
-	}
+	by, before := l.author(r), gradeOf(call.Traits)
 	wanted, told := before.after(r.info), l.Grade
+	if wanted != emergency && before != normal && l.unawareOf(before) {
+		wanted = before // It only repeats what it has always said.
+	}
 	l.Grade = l.Grade.after(r.info)
 	if wanted != before && before != normal && wanted != emergency {
 		if l.leg.Calm(by, before == emergency) != gateway.Done {
@@ -143,6 +198,9 @@ func (a *Adapter) endGrade(r request, group gateway.Group, ended grade) bool {
 		return true
 	}
 	if trunk := a.trunks[group.GDN]; trunk != nil && fromHome {
+		if trunk.unawareOf(ended) {
+			return false
+		}
 		trunk.Grade = normal
 	}
 	if a.gw.EndEmergency(group.GDN, by, fromHome, ended == emergency) != gateway.Done {
@@ -173,7 +231,7 @@ func (l *voiceLeg) declaredBy(by gateway.Party, isEmergency bool) {
 	l.leg.Declare(by, isEmergency)
 }
 
-// tellAbsent gives the end of an emergency to the affiliated users who are not in the call.
+// tellAbsent gives news of an emergency's end to the affiliated users who are not in the call.
 func (a *Adapter) tellAbsent(call *gateway.Call, info mcbody.Info) {
 	present := a.roster(call.Group.GDN, mcbody.Voice)
 	for _, guest := range a.Guests(call.Group, false) {
@@ -191,8 +249,12 @@ func (l *voiceLeg) Regraded() {
 	l.regrading.Stop()
 	caller := l.peer.uriOf(call.Caller)
 	ours := l.AtHome && wanted != normal && l.peer.ownerOf(caller) != l.peer
+	if l.Declined != wanted {
+		l.Declined = normal
+	}
+	settled := wanted == before || wanted != normal && wanted == l.Declined
 	// The home gives each user in an emergency its priority, so it must hear of a second one.
-	if wanted == before && (!ours || caller == l.declarer) || l.session.Over() {
+	if settled && (!ours || caller == l.declarer) || l.session.Over() {
 		return
 	}
 	again := func() { l.regrading = l.peer.loop.After(l.backOff(), l.Regraded) }
@@ -202,21 +264,52 @@ func (l *voiceLeg) Regraded() {
 	}
 	content := withPriority(feature(mcbody.Voice).content(l.describe(l.Ours.Lines), info.Part()), call.Priority)
 	if !l.reinvite(content, func(res *sip.Response) {
-		busy := res.StatusCode == sip.StatusInternalServerError || res.StatusCode == sip.StatusServiceUnavailable
-		if res.StatusCode == sip.StatusRequestPending || busy && wanted == emergency {
+		if l.worthRepeating(res, wanted) {
+			l.regradeFailures++
 			again()
 			return
 		}
 		if answer, ok := descriptionIn(res); ok && res.IsSuccess() {
 			l.follow(answer)
 		}
-		l.Grade, l.declarer = wanted, caller
-		if l.AtHome && !res.IsSuccess() && wanted == normal { // the home has the last word
-			l.Grade = before
-			l.leg.Declare(call.Caller, before == emergency)
+		l.declarer, l.regradeFailures = caller, 0
+		switch {
+		case res.IsSuccess():
+			l.Grade, l.Declined = wanted, normal
+		case l.AtHome && wanted == normal:
+			l.overruled(before)
+		case wanted == normal, l.AtHome && !ours: // A home knows of its own user's emergency.
+			l.Grade = wanted
+		default:
+			l.Declined = wanted
 		}
+		l.keep()
 		l.Regraded()
 	}) {
 		again()
 	}
+}
+
+// worthRepeating reports whether a change of grade has failed for a reason that may pass.
+func (l *voiceLeg) worthRepeating(res *sip.Response, wanted grade) bool {
+	switch res.StatusCode {
+	case sip.StatusRequestPending:
+		return true
+	case sip.StatusInternalServerError, sip.StatusBadGateway, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout:
+		return wanted == emergency || l.regradeFailures < maxRegradeFailures
+	case statusTooBrief:
+		return l.regradeFailures < maxRegradeFailures
+	}
+	return false
+}
+
+// overruled brings back a grade whose end the home has refused, since the home has the last word.
+// Those outside the call, who were told of the end, are told this too.
+func (l *voiceLeg) overruled(kept grade) {
+	call := l.leg.Call()
+	l.Grade = kept
+	l.leg.Declare(call.Caller, kept == emergency)
+	news := gradeOf(call.Traits).since(normal, mcbody.Info{Service: mcbody.Voice, Caller: l.peer.uriOf(call.Caller)})
+	news.Alert = ""
+	l.peer.tellAbsent(call, news)
 }

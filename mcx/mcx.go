@@ -28,6 +28,9 @@ import (
 
 const allowed = "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE, INFO"
 
+// supported lists the extensions that a peer may require.
+var supported = []string{"timer", "recipient-list-invite", "recipient-list-message", "resource-priority"}
+
 // requestLimit bounds one peer's requests outside dialogs, except calls for help.
 var requestLimit = rate.Limit{Every: 200 * time.Microsecond, Burst: 50_000}
 
@@ -108,7 +111,7 @@ func Start(config Config) (*Adapter, error) {
 		Name: "mcx", Loop: config.Loop, Log: config.Log, Counters: config.Counters, Gate: config.Gate, Tap: config.Tap,
 		Network: config.Network,
 		Via:     a.via, Dialect: a.dialectOf, Identify: a.identify, Dial: a.dial, Request: a.request, Urgent: mayCallForHelp,
-		Supported: []string{"timer", "recipient-list-invite", "recipient-list-message"},
+		Supported: supported, Refused: a.showRefusal,
 	})
 	for _, p := range a.peers {
 		if err := p.takeChatGroups(); err != nil {
@@ -212,8 +215,12 @@ func (a *Adapter) raiseForAWhile(alarm gateway.Alarm) {
 	}
 	a.gw.Raise(alarm)
 	a.timedAlarms[key].Stop()
-	a.timedAlarms[key] = a.loop.After(standing, func() {
-		delete(a.timedAlarms, key)
-		a.gw.Clear(alarm.Kind, alarm.Source)
-	})
+	a.timedAlarms[key] = a.loop.After(standing, func() { a.clearTimed(alarm.Kind, alarm.Source) })
+}
+
+func (a *Adapter) clearTimed(kind, source string) {
+	key := kind + " " + source
+	a.timedAlarms[key].Stop()
+	delete(a.timedAlarms, key)
+	a.gw.Clear(kind, source)
 }

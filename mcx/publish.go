@@ -42,12 +42,16 @@ type publisher struct {
 	told   map[string]map[publication]bool // by group; false if it must be told again
 	dirty  map[string]bool
 	flying map[publication]bool
+	leases map[publication]lease
 	last   string // the group that was reviewed last
 	timer  *loop.Timer
 }
 
 func newPublisher() publisher {
-	return publisher{told: map[string]map[publication]bool{}, dirty: map[string]bool{}, flying: map[publication]bool{}}
+	return publisher{
+		told: map[string]map[publication]bool{}, dirty: map[string]bool{},
+		flying: map[publication]bool{}, leases: map[publication]lease{},
+	}
 }
 
 // GroupChanged is part of gateway.Partners.
@@ -179,10 +183,21 @@ func (a *Adapter) tell(gdn string, pub publication, affiliated bool) {
 	}
 	doc := mcbody.Presence{Entity: pub.group, Tuples: []mcbody.Tuple{tuple}, Publication: mcdata.NewID().String()}
 	content := feature(pub.service).content(mcbody.Info{Service: pub.service, Target: pub.group, Caller: pub.user}.Part(), doc.Part(pub.service))
+	tag := x.endLease(pub)
+	if tag != "" {
+		content = content.With("SIP-If-Match", tag)
+	}
 	pub.peer.send(sip.PUBLISH, pub.service, content.With("Event", "presence").With("Expires", strconv.Itoa(expires)), func(res *sip.Response) {
 		delete(x.flying, pub)
 		if outcomeOf(res) == gateway.Done {
 			pub.peer.noteAccepted(pub, affiliated, res)
+			if affiliated {
+				a.beginLease(gdn, pub, res)
+			}
+			return
+		}
+		if tag != "" && res != nil && res.StatusCode == statusConditionFailed { // The home has lost it.
+			a.tell(gdn, pub, affiliated)
 			return
 		}
 		if pub.peer.sample == pub {

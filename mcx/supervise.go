@@ -134,6 +134,10 @@ func (p *peer) refreshSample() {
 		case res == nil, p.sampleTag != tag, x.flying[pub]: // It says nothing, or the publication has changed meanwhile.
 		case res.IsSuccess():
 			p.refreshFailures, p.sampleTag = 0, cmp.Or(sipstack.Header(res, "SIP-ETag"), tag)
+			if held, leased := x.leases[pub]; leased {
+				held.tag = p.sampleTag
+				x.leases[pub] = held
+			}
 		case res.StatusCode == statusConditionFailed:
 			p.refreshFailures++
 			p.sampleTag = ""

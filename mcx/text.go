@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"trunkgate/gateway"
+	"trunkgate/internal/charset"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/mcdata"
 )
@@ -38,8 +39,8 @@ var (
 	fileSize = regexp.MustCompile(`size:(\d{1,15})`)
 )
 
-// render gives a peer's message the form that terminals and radios have. One
-// that would lose something on the way gets none.
+// render gives a peer's message the form that terminals and radios have. One with nothing that they
+// can show gets none, and one with a part that they cannot show says so.
 func (a *Adapter) render(m *gateway.Message, signalling mcdata.Message, body mcbody.Body) {
 	if signalling.Type == mcdata.File {
 		metadata := strings.ToValidUTF8(string(signalling.Value(mcdata.FileMetadata)), "?")
@@ -55,10 +56,11 @@ func (a *Adapter) render(m *gateway.Message, signalling mcdata.Message, body mcb
 	data, err := mcdata.Decode(body.Find(mcdata.PayloadType))
 	payloads := data.Payloads()
 	var lines []string
+	leftOut := false
 	for _, p := range payloads {
-		switch {
-		case (p.Type == mcdata.Text || p.Type == mcdata.Hyperlinks) && utf8.Valid(p.Data):
-			lines = append(lines, string(p.Data))
+		switch text, isText := textIn(p); {
+		case isText:
+			lines = append(lines, text)
 		case p.Type == mcdata.Status && len(p.Data) == 2 && len(payloads) == 1:
 			m.IsStatus, m.Status = true, binary.BigEndian.Uint16(p.Data)
 		case p.Type == mcdata.Status && len(p.Data) == 2:
@@ -66,11 +68,32 @@ func (a *Adapter) render(m *gateway.Message, signalling mcdata.Message, body mcb
 		case p.Type == mcdata.Location && len(p.Data) == 6:
 			lines = append(lines, "位置 Location: "+spell(mcbody.Point{Latitude: threeOctets(p.Data), Longitude: threeOctets(p.Data[3:])}))
 		default:
-			m.Textless = true
+			leftOut = true
 		}
 	}
+	if leftOut && len(lines) > 0 {
+		lines = append(lines, "[附件未显示 Attachment not shown]")
+	}
 	m.Text = strings.Join(lines, "\n")
-	m.Textless = m.Textless || err != nil || signalling.ForApplication() || m.Text == "" && !m.IsStatus || len(m.Text) > gateway.MaxMessage
+	m.Textless = err != nil || signalling.ForApplication() || m.Text == "" && !m.IsStatus || len(m.Text) > gateway.MaxMessage
+}
+
+// characterSets names those of coded text, by their MIBenum in the IANA registry.
+var characterSets = map[uint16]string{
+	3: charset.UTF8, 106: charset.UTF8, 113: charset.GBK, 114: charset.GB18030, 2025: charset.GB2312,
+	1000: charset.UTF16BE, 1013: charset.UTF16BE, 1014: charset.UTF16LE, 1015: charset.UTF16BE,
+}
+
+// textIn reports false if the payload is no text that can be read.
+func textIn(p mcdata.Payload) (string, bool) {
+	switch {
+	case p.Type == mcdata.Text, p.Type == mcdata.Hyperlinks:
+		return string(p.Data), utf8.Valid(p.Data)
+	case p.Type == mcdata.CodedText && len(p.Data) >= 2:
+		text, err := charset.Decode(characterSets[binary.BigEndian.Uint16(p.Data)], p.Data[2:])
+		return text, err == nil
+	}
+	return "", false
 }
 
 func threeOctets(b []byte) uint32 { return uint32(b[0])<<16 | uint32(b[1])<<8 | uint32(b[2]) }

@@ -22,7 +22,9 @@ type voiceLeg struct {
 	Group  string `json:"group"`
 	AtHome bool   `json:"at_home,omitempty"`
 	// Grade is what the peer takes the call for.
-	Grade    grade             `json:"grade"`
+	Grade grade `json:"grade"`
+	// Declined is the call's present grade, if the peer has refused it.
+	Declined grade             `json:"declined,omitempty"`
 	Theirs   mcsdp.Description `json:"theirs"`
 	Format   mcsdp.Format      `json:"format"`
 	Sequence uint16            `json:"sequence"`
@@ -34,12 +36,13 @@ type voiceLeg struct {
 	muted      bool
 	retyped    bool
 	// answersLate says that our 200 had the offer, so that the ACK must have the answer.
-	answersLate bool
-	declarer    string // whose emergency the home was last told of
-	notices     noticeOrder
-	repeats     resend.Set
-	stall       *loop.Timer
-	regrading   *loop.Timer
+	answersLate     bool
+	declarer        string // whose emergency the home was last told of
+	regradeFailures int    // in a row
+	notices         noticeOrder
+	repeats         resend.Set
+	stall           *loop.Timer
+	regrading       *loop.Timer
 	// released is the cause of the home's BYE, until another of its dialogs has taken the media.
 	released gateway.Cause
 }
@@ -107,12 +110,30 @@ func (l *voiceLeg) Request(in *sipstack.Incoming) {
 		l.bye(in.Request)
 	case in.Method == sip.INFO:
 		in.Respond(sip.StatusOK, sipstack.Content{})
+		l.informed(l.own(r))
 	default:
-		if !l.AtHome {
-			r = r.of(l.User)
-		}
-		r.heed(l.leg.Call().Group)
-		l.renegotiate(r)
+		l.change(l.own(r))
+	}
+}
+
+// own returns a request as that of the leg's guest, if it has one and the body names nobody.
+func (l *voiceLeg) own(r request) request {
+	if l.AtHome {
+		return r
+	}
+	return r.of(l.User)
+}
+
+// change takes a re-INVITE or an UPDATE. An alert counts whatever becomes of the request,
+// but its cancellation only if the request is accepted, as its sender will believe.
+func (l *voiceLeg) change(r request) {
+	group := l.leg.Call().Group
+	cancels := r.info.Alert == mcbody.False && r.info.Emergency == mcbody.False
+	if !cancels {
+		r.heed(group)
+	}
+	if l.renegotiate(r) && cancels {
+		r.heed(group)
 	}
 }
 
@@ -133,8 +154,8 @@ func (l *voiceLeg) left(ofCall, ofLeg gateway.Cause) {
 	holder, taken := call.Floor.Holder()
 	l.close()
 	switch {
-	// A home that is failing, or that has not heard of the emergency yet, does not end it for our users.
-	case l.AtHome && call.Emergency && (l.Grade != emergency || mayPass(ofCall)):
+	// A home that is failing, or that has not accepted the emergency, does not end it for our users.
+	case l.AtHome && call.Emergency && (l.Grade != emergency || isFailure(ofCall)):
 		l.leg.Ended(gateway.CauseNetwork)
 	case l.AtHome, l.leg.IsCaller() && !call.Chat && !call.Emergency && (!taken || holder.Leg == l.leg.ID):
 		l.leg.ReleaseCall(ofCall)

@@ -135,17 +135,18 @@ func (l *voiceLeg) answerLines(control mcsdp.Control) []mcsdp.Line {
 
 // renegotiate takes a re-INVITE or an UPDATE, which may move the media or change
 // the call's grade. One that fails leaves the leg as it was.
-func (l *voiceLeg) renegotiate(r request) {
+func (l *voiceLeg) renegotiate(r request) (accepted bool) {
 	offer, offered := descriptionIn(r.Request)
 	switch {
 	case l.leg.Phase != gateway.LegUp:
 		r.refuse(gateway.CauseConflict)
-		return
+		return false
 	case r.body.Find(mcsdp.ContentType) != nil && !slices.Contains(l.peer.codecsIn(offer), l.leg.Codec):
 		r.refuse(gateway.CauseBadMedia)
-		return
+		l.raiseAnyway(r)
+		return false
 	case !l.regrade(r):
-		return
+		return false
 	}
 	var body mcbody.Body
 	if offered {
@@ -159,4 +160,5 @@ func (l *voiceLeg) renegotiate(r request) {
 	if l.leg.Stream().Start(); controlOf(offer).ImplicitRequest && !l.AtHome && (r.info.Emergency == mcbody.True || r.info.Peril == mcbody.True) {
 		l.leg.RequestFloorFor(l.speakerAt(l.User), floor.Emergency)
 	}
+	return true
 }

@@ -100,6 +100,9 @@ type Adapter struct {
 	// otherForm is set once the PCF has shown that it reads a PATCH in the form that we did not expect.
 	otherForm bool
 
+	// urgent holds the devices with an emergency. They go first, and do not wait for pause.
+	urgent []*device
+
 	crossed []crossing
 	// calm runs after all sessions have been suspected, and suspectAgain notes a new reason meanwhile.
 	calm         *loop.Timer
@@ -159,7 +162,7 @@ func (a *Adapter) Covers(address netip.Addr) bool {
 func (a *Adapter) Sessions() int { return len(a.byToken) }
 
 // Settled reports whether nothing is under way or waiting for its turn.
-func (a *Adapter) Settled() bool { return a.inFlight == 0 && len(a.ready) == 0 }
+func (a *Adapter) Settled() bool { return a.inFlight == 0 && len(a.ready)+len(a.urgent) == 0 }
 
 // State is part of gateway.Bearers.
 func (a *Adapter) State(key string) string {

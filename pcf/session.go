@@ -47,6 +47,7 @@ type session struct {
 	suspect bool
 	// echoesEvents says that the PCF's account of it has shown the event subscription.
 	echoesEvents bool
+	emergency    bool
 	busy         bool
 	creating     bool
 	askedAt      time.Time  // when its latest creation was sent
@@ -76,14 +77,16 @@ func (a *Adapter) Want(key string, b gateway.Bearer) {
 		s = &session{Token: rand.Text(), Key: key, UE: b.UE}
 		a.enter(s)
 	}
-	s.wants = wants
+	raised := b.Emergency && !s.emergency
+	s.wants, s.emergency = wants, b.Emergency
 	if reflect.DeepEqual(s.Has, wants) { // it is inherited, or a change that failed is no longer wanted
 		a.judge(s, s.fault())
 	}
 	// New needs, such as those of an emergency, do not wait out the pause that older ones earned.
-	if len(s.Strays) == 0 && !s.deferred {
+	if raised || len(s.Strays) == 0 && !s.deferred {
 		s.wake()
 	}
+	a.notePaused(s)
 	a.schedule(s.UE)
 }
 
@@ -101,7 +104,7 @@ func (a *Adapter) enter(s *session) {
 func (a *Adapter) abandon(s *session) {
 	delete(a.byKey, s.Key)
 	s.wake()
-	s.Key, s.wants, s.attempts = "", nil, 0
+	s.Key, s.wants, s.attempts, s.emergency = "", nil, 0, false
 	s.outcome = outcome{}
 	a.judge(s, "")
 	a.tidy(s)

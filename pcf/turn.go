@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/netip"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 )
@@ -25,18 +26,30 @@ type device struct {
 
 func (a *Adapter) schedule(ue netip.Addr) {
 	d := a.devices[ue]
-	if d == nil || d.queued || d.busy {
+	switch {
+	case d == nil, d.busy:
 		return
+	case slices.ContainsFunc(d.sessions, func(s *session) bool { return s.emergency }):
+		if !slices.Contains(a.urgent, d) {
+			a.urgent = append(a.urgent, d)
+		}
+	case d.queued:
+		return
+	default:
+		d.queued = true
+		a.ready = append(a.ready, d)
 	}
-	d.queued = true
-	a.ready = append(a.ready, d)
 	a.loop.After(0, a.work) // after whatever else changes in this turn
 }
 
 func (a *Adapter) work() {
-	for a.inFlight < maxInFlight && a.pause == nil {
+	for a.inFlight < maxInFlight {
 		var d *device
 		switch {
+		case len(a.urgent) > 0:
+			d, a.urgent = a.urgent[0], a.urgent[1:]
+		case a.pause != nil:
+			return
 		case len(a.ready) > 0:
 			d, a.ready = a.ready[0], a.ready[1:]
 			d.queued = false
@@ -139,7 +152,7 @@ func (a *Adapter) failed(s *session, asked *service, r reply) {
 	})
 }
 
-// holdOff stops all requests for as long as an overloaded PCF asks.
+// holdOff stops all requests but those of emergencies for as long as an overloaded PCF asks.
 func (a *Adapter) holdOff(r reply) {
 	overloaded := r.status == http.StatusTooManyRequests || r.status == http.StatusServiceUnavailable
 	if overloaded && r.retryAfter > 0 && a.pause == nil {
@@ -147,6 +160,19 @@ func (a *Adapter) holdOff(r reply) {
 			a.pause = nil
 			a.work()
 		})
+		for _, d := range a.ready {
+			for _, s := range d.sessions {
+				a.notePaused(s)
+			}
+		}
+	}
+}
+
+// notePaused shows the operator a bearer that must wait for the end of the PCF's pause.
+func (a *Adapter) notePaused(s *session) {
+	lacking := s.wants != nil && !reflect.DeepEqual(s.Has, s.wants)
+	if a.pause != nil && lacking && !s.emergency && a.failing[s] == "" {
+		a.judge(s, "the PCF is overloaded, and has asked for a pause")
 	}
 }
 

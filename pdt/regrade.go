@@ -88,7 +88,7 @@ func (l *leg) renegotiate(in *sipstack.Incoming) {
 // released takes the core's BYE. One that does not know of an emergency means
 // to end an ordinary call, so the emergency is offered to it afresh.
 func (l *leg) released(cause gateway.Cause) {
-	if l.leg.Call().Emergency && !l.emergency && cause != gateway.CauseForced {
+	if l.leg.Call().Emergency && !l.emergency {
 		l.leg.Ended(cause)
 	} else {
 		l.leg.ReleaseCall(cause)

@@ -3,8 +3,13 @@ package mcbody
 import (
 	"bytes"
 	"encoding/xml"
+	"io"
 	"strings"
+	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
+
+	"trunkgate/internal/charset"
 	"trunkgate/internal/textfile"
 )
 
@@ -18,8 +23,32 @@ type node struct {
 }
 
 func parse(data []byte) (root node, err error) {
-	err = textfile.Shallow(xml.NewDecoder(bytes.NewReader(data))).Decode(&root)
+	if text, err := charset.Decode(charset.UTF8, data); err == nil { // It follows a byte-order mark.
+		data = []byte(text)
+	}
+	decoder := xml.NewDecoder(bytes.NewReader(data))
+	decoder.CharsetReader = toUTF8
+	err = textfile.Shallow(decoder).Decode(&root)
 	return root, err
+}
+
+// toUTF8 reads the rest of a document that declares its encoding. It refuses none, because the
+// indicators are ASCII, and a call for help must not be lost for the spelling of a name.
+func toUTF8(declared string, rest io.Reader) (io.Reader, error) {
+	data, err := io.ReadAll(rest)
+	if err != nil {
+		return nil, err
+	}
+	// A declaration of UTF-16 that could be read is either wrong, or has been converted already.
+	if !strings.HasPrefix(strings.ToUpper(declared), "UTF") {
+		if text, err := charset.Decode(declared, data); err == nil {
+			return strings.NewReader(text), nil
+		}
+	}
+	if utf8.Valid(data) {
+		return bytes.NewReader(data), nil
+	}
+	return charmap.ISO8859_1.NewDecoder().Reader(bytes.NewReader(data)), nil
 }
 
 // all returns the elements of that name at any depth, but not those within them.

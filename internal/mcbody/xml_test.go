@@ -16,3 +16,22 @@ func TestDeepXMLIsRefused(t *testing.T) {
 		t.Errorf("9,000 deep: %v", err)
 	}
 }
+
+func TestADeclaredEncodingIsFollowed(t *testing.T) {
+	declared := func(name, text string) string {
+		return `<?xml version="1.0" encoding="` + name + `"?><a><b>` + text + `</b></a>`
+	}
+	wide := "\xfe\xff\x00" + strings.Join(strings.Split(declared("UTF-16", "help"), ""), "\x00")
+	for document, want := range map[string]string{
+		declared("US-ASCII", "help"):           "help",
+		declared("ISO-8859-1", "Ren\xe9"):      "René",
+		declared("gb2312", "\xd5\xc5\xc8\xfd"): "张三",
+		declared("x-unknown", "help"):          "help",
+		declared("UTF-16", "help"):             "help",
+		wide:                                   "help",
+	} {
+		if root, err := parse([]byte(document)); err != nil || root.value("b") != want {
+			t.Errorf("%q: got %q, %v", document, root.value("b"), err)
+		}
+	}
+}

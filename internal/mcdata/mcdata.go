@@ -59,6 +59,7 @@ const (
 	FileURL    = 4
 	Location   = 5
 	Status     = 6
+	CodedText  = 10 // two octets name its character set
 )
 
 // ErrProtected means that only the clients can read the message.

@@ -170,6 +170,9 @@ func (l Line) has(key string) bool {
 // Receives reports whether the line's author wants media.
 func (l Line) Receives() bool { return l.Open() && !l.has("sendonly") && !l.has("inactive") }
 
+// Sends reports whether the line's author means to send media.
+func (l Line) Sends() bool { return l.Open() && !l.has("recvonly") && !l.has("inactive") }
+
 // Answering returns the line with the direction that answers the offer's.
 func (l Line) Answering(offer Line) Line {
 	switch {

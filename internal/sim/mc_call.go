@@ -218,9 +218,9 @@ func (c *MCCall) Reinvite(ctx context.Context, headers sipstack.Content, info mc
 }
 
 // Propose offers a change to the text of the description, for this re-INVITE only.
-func (c *MCCall) Propose(ctx context.Context, change func(sdp string) string) (*sip.Response, error) {
+func (c *MCCall) Propose(ctx context.Context, change func(sdp string) string, more ...mcbody.Part) (*sip.Response, error) {
 	return c.mc.exchange(ctx, func(done func(*sip.Response)) {
-		content := c.content(sipstack.Content{})
+		content := c.content(sipstack.Content{}, more...)
 		content.Body = []byte(change(string(content.Body)))
 		if !c.session.Reinvite(content, done) {
 			done(nil)

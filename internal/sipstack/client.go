@@ -38,6 +38,8 @@ type Pending struct {
 	ack    []byte // for a repeated final answer to INVITE
 
 	background     bool
+	awaitsLink     bool // its repeat is due, after the loss of a link
+	losses         int  // of the link that carried it
 	expiry, repeat *loop.Timer
 }
 
@@ -187,6 +189,7 @@ func (s *Stack) handleResponse(res *sip.Response, flow Flow) {
 		}
 	case res.IsProvisional():
 		tx.repeat.Stop()
+		tx.awaitsLink = false
 		tx.answer(res)
 	default:
 		tx.repeat.Stop()

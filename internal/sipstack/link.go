@@ -1,11 +1,14 @@
 package sipstack
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/emiago/sipgo/sip"
 )
 
 // connectTime bounds the opening of a link, with its TLS handshake.
@@ -49,6 +52,7 @@ func (s *Stack) connect(from netip.Addr, flow Flow, l *link) {
 		if s.links[flow] == l {
 			delete(s.links, flow)
 		}
+		s.repeatInvitations(flow)
 	}
 	c, err := s.dialFlow(from, flow, connectTime, forget)
 	s.Loop.Do(func() {
@@ -61,6 +65,30 @@ func (s *Stack) connect(from netip.Addr, flow Flow, l *link) {
 		}
 		l.waiting = nil
 	})
+}
+
+// repeatInvitations follows the loss of a link, which may have taken INVITEs with it. They are not
+// failed, since the peer may answer on another connection (RFC 3261 18.2.2). One that has had an
+// INVITE already knows its repeat by the branch.
+func (s *Stack) repeatInvitations(link Flow) {
+	var open []*Pending
+	for _, tx := range s.clients {
+		if tx.key.method == sip.INVITE && tx.answer != nil && tx.flow.hop() == link && !tx.awaitsLink {
+			open = append(open, tx)
+		}
+	}
+	slices.SortFunc(open, func(x, y *Pending) int {
+		return cmp.Or(cmp.Compare(x.key.callID, y.key.callID), cmp.Compare(x.key.seq, y.key.seq))
+	})
+	for _, tx := range open {
+		t1 := s.t1(tx.flow)
+		tx.awaitsLink = true
+		tx.repeat = s.Loop.After(t1<<min(tx.losses, 2), func() {
+			tx.awaitsLink = false
+			tx.transmit(s.Dialect(tx.flow.Remote).Encode(tx.request), t1)
+		})
+		tx.losses++
+	}
 }
 
 // Unlink closes our connection to a peer that has stopped answering. The next message opens another.

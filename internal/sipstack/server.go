@@ -244,6 +244,13 @@ func (in *Incoming) Respond(status int, content Content) {
 	if in.IsInvite() && (tx.path.conn == nil || status < 300) {
 		s.repeatAnswer(tx, t1, t2InT1*t1)
 	}
+	in.reportRefusal(status)
+}
+
+func (in *Incoming) reportRefusal(status int) {
+	if status >= 300 && in.stack.Refused != nil {
+		in.stack.Refused(in, status)
+	}
 }
 
 func (s *Stack) repeatAnswer(tx *serverTx, wait, longest time.Duration) {
@@ -261,6 +268,7 @@ func (in *Incoming) RespondOnce(status int, content Content) {
 		return
 	}
 	in.stack.reply(in.Flow, in.path, in.response(status, content))
+	in.reportRefusal(status)
 }
 
 func (in *Incoming) response(status int, content Content) []byte {

@@ -98,6 +98,8 @@ type Config struct {
 	// Trusted, if set, makes the stack public. Any other address is a stranger, who waits behind
 	// everybody else and may send little, until Know is told of it. It is called from any goroutine.
 	Trusted func(netip.AddrPort) bool
+	// Refused, if set, is told of each request that has been refused, whether by the stack or by its user.
+	Refused func(in *Incoming, status int)
 	// Urgent, if set, lets the stack turn other new requests away while it is overloaded. It is called from any goroutine.
 	Urgent func(*sip.Request) bool
 

@@ -50,6 +50,8 @@ type system interface {
 	Routes() ([]Route, error)
 	// Reaches reports whether the namespace has a route to an address.
 	Reaches(netip.Addr) bool
+	// Toward names the interface by which an address is reached. It returns "" if there is none, or the address is local.
+	Toward(netip.Addr) string
 	// State returns ErrGone if the device has been deleted.
 	State() (State, error)
 	// Raise gives the device its MTU and brings it up.

@@ -82,9 +82,16 @@ func Check(namespace string) error {
 }
 
 // Forwards reports whether the namespace routes packets of that family.
-func Forwards(namespace string, ipv6 bool) (on bool) {
+func Forwards(namespace string, ipv6 bool) bool { return switchedOn(namespace, forwarding[ipv6]) }
+
+// ForwardsFrom reports whether the IPv4 packets that come in by an interface are routed, which its own switch decides.
+func ForwardsFrom(namespace, name string) bool {
+	return switchedOn(namespace, "/proc/sys/net/ipv4/conf/"+name+"/forwarding")
+}
+
+func switchedOn(namespace, path string) (on bool) {
 	_ = Within(namespace, func() error {
-		text, err := os.ReadFile(forwarding[ipv6])
+		text, err := os.ReadFile(path)
 		on = strings.TrimSpace(string(text)) == "1"
 		return err
 	})
@@ -152,6 +159,18 @@ func (l *linux) Routes() ([]Route, error) {
 func (l *linux) Reaches(address netip.Addr) bool {
 	routes, err := l.handle.RouteGet(address.AsSlice())
 	return err == nil && len(routes) > 0
+}
+
+func (l *linux) Toward(address netip.Addr) string {
+	routes, err := l.handle.RouteGet(address.AsSlice())
+	if err != nil || len(routes) == 0 || routes[0].Type == unix.RTN_LOCAL {
+		return ""
+	}
+	link, err := l.handle.LinkByIndex(routes[0].LinkIndex)
+	if err != nil {
+		return ""
+	}
+	return link.Attrs().Name
 }
 
 func (l *linux) State() (State, error) {
