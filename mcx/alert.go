@@ -34,6 +34,8 @@ type alert struct {
 	Info    mcbody.Info   `json:"info"`
 	Point   *mcbody.Point `json:"point,omitempty"`
 	Changed time.Time     `json:"changed"`
+	// Called is when the user last called for help, in this group or another.
+	Called time.Time `json:"called,omitzero"`
 
 	adapter *Adapter
 	parts   mcbody.Body // what came beside the info
@@ -149,7 +151,7 @@ func (a *Adapter) takeAlert(r request, group gateway.Group, info mcbody.Info, pa
 	al.lapse.Stop()
 	if al.stands() {
 		al.Point = cmp.Or(location.Point, al.Point)
-		a.gw.Keep(al.key(), encode(al))
+		a.noteCallForHelp(al.User)
 	} else {
 		al.Point = nil
 		al.lapse = a.loop.After(cancellationNews, al.forget)
@@ -157,6 +159,16 @@ func (a *Adapter) takeAlert(r request, group gateway.Group, info mcbody.Info, pa
 	}
 	a.showAlerts(al.User)
 	al.spread(group)
+}
+
+// noteCallForHelp marks all of a user's alerts alike, so that cancelling one does not make another seem new.
+func (a *Adapter) noteCallForHelp(user string) {
+	for _, al := range inOrder(a.alerts.byUser[user]) {
+		if al.stands() {
+			al.Called = a.loop.Now()
+			a.gw.Keep(al.key(), encode(al))
+		}
+	}
 }
 
 // repeatedBy reports whether a request is only a copy of the latest news.
@@ -206,15 +218,18 @@ func (al *alert) forget() {
 // showAlerts keeps a user's alarm up while it has an alert in any group.
 func (a *Adapter) showAlerts(user string) {
 	var groups []string
+	var called time.Time
 	for _, al := range inOrder(a.alerts.byUser[user]) {
 		if al.stands() {
 			groups = append(groups, al.GDN)
+			called = al.Called
 		}
 	}
 	a.gw.Clear(alertKind, user)
 	if len(groups) > 0 {
 		text := "emergency alert from " + user + " in group " + strings.Join(groups, ", ")
-		a.gw.Raise(gateway.Alarm{Kind: alertKind, Source: user, Severity: "critical", Text: text})
+		alarm := gateway.Alarm{Kind: alertKind, Source: user, Severity: "critical", Text: text}
+		a.gw.RaiseIncident(gateway.Incident{Alarm: alarm, Occurrence: called.UTC().Format(time.RFC3339Nano)})
 	}
 }
 
