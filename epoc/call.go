@@ -173,9 +173,25 @@ func (l *leg) highestLevel() tbcp.Priority {
 	return levelOf(user.Priority)
 }
 
+// leaver returns the user for whom a trunk sends BYE: the one that it names, or else its latest speaker.
+func (l *leg) leaver(in *sipstack.Incoming) string {
+	named := l.adapter.senderOf(in)
+	if _, known := l.adapter.gw.Directory.User(named); known {
+		return named
+	}
+	return l.leg.Number
+}
+
 // bye is 9.2.4.2 and 9.2.4.3. A BYE that names neither service releases the
 // call if it comes from the caller, and is an exit otherwise.
 func (l *leg) bye(in *sipstack.Incoming) {
+	if l.leg.Relay != "" && l.leg.CarriesEmergencyOfAnother(l.leaver(in)) {
+		// The trunk's one dialog has gone, so its user in the emergency needs another.
+		in.Respond(sip.StatusOK, sipstack.Content{})
+		l.session.Forget()
+		l.leg.Forgotten()
+		return
+	}
 	ext := extensionOf(in.Request)
 	release := ext.Has("pttRelease") || !ext.Has("pttExit") && l.leg.IsCaller()
 	if release && !l.leg.MayRelease() {

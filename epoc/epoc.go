@@ -70,6 +70,8 @@ type Config struct {
 // Adapter is the terminals' side of the gateway. Its methods run on the
 // control loop unless they say otherwise.
 type Adapter struct {
+	farewells map[string][]*farewell // by user
+
 	config              Config
 	gw                  *gateway.Gateway
 	stack               *sipstack.Stack
@@ -88,6 +90,7 @@ func Start(config Config) (*Adapter, error) {
 	config.Network = sockets.OrSystem(config.Network)
 	a := &Adapter{
 		config: config, gw: config.Gateway, addresses: map[string]netip.AddrPort{},
+		farewells:  map[string][]*farewell{},
 		trunkLinks: map[string]*trunkLink{},
 		badProxies: config.Counters.Counter("epoc_refused_proxy"),
 		digests:    newDigests(config.NonceLifetime), webDigests: newDigests(config.NonceLifetime),

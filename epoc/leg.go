@@ -20,8 +20,9 @@ type leg struct {
 	released  bool
 	announced bool // a trunk has said Taken, and not yet Idle
 
-	declarer     string // whose emergency the terminal knows of
-	regradeTimer *loop.Timer
+	declarer        string // whose emergency the terminal knows of
+	regradeTimer    *loop.Timer
+	regradeFailures int // in a row
 }
 
 func (l *leg) Release(cause gateway.Cause) {
@@ -31,7 +32,11 @@ func (l *leg) Release(cause gateway.Cause) {
 	}
 	l.released = true
 	l.regradeTimer.Stop()
-	l.session.Hangup(explain(service, cause))
+	status, content := explain(service, cause)
+	if l.leg.Phase == gateway.LegUp && l.leg.Relay == "" && l.leg.Stranded() && !l.session.Over() {
+		l.adapter.oweFarewell(l.leg.Number, &farewell{l.session.Dialog, content})
+	}
+	l.session.Hangup(status, content)
 }
 
 func (l *leg) giveUp(cause gateway.Cause) {

@@ -136,7 +136,7 @@ func (a *Adapter) accept(in *sipstack.Incoming, app gateway.Application, reg gat
 		}
 		in.Respond(sip.StatusOK, content)
 	}
-	a.gw.Bind(reg)
+	a.bind(reg)
 	if reg.Contact.Connected && in.Disconnected() { // while the home was being asked
 		a.connectionClosed(in.Flow)
 	}

@@ -9,6 +9,7 @@ import (
 	"trunkgate/gateway"
 	"trunkgate/internal/floor"
 	"trunkgate/internal/pocsdp"
+	"trunkgate/internal/pttext"
 	"trunkgate/internal/sipstack"
 )
 
@@ -32,7 +33,7 @@ func (l *leg) Regraded() {
 	if declarer == l.declarer || l.session.Over() {
 		return
 	}
-	if !l.session.MayReinvite() || l.offering {
+	if !l.session.MayReinvite() || l.offering || l.leg.Stranded() {
 		l.regradeLater()
 		return
 	}
@@ -51,9 +52,14 @@ func (l *leg) Probe() {
 // attributes as in a first INVITE. It counts even if the media were refused.
 func (l *leg) takeEmergency(req *sip.Request) {
 	ext := extensionOf(req)
-	// A refresh may only repeat what we have told the terminal.
-	repeated := l.declarer != "" && !ext.Has("pttRequest")
-	if !traitsOf(ext).Emergency || repeated || l.leg.Phase != gateway.LegUp || l.leg.Call().Listening() {
+	call, traits := l.leg.Call(), traitsOf(ext)
+	if !traits.Emergency || l.leg.Phase != gateway.LegUp || call.Listening() {
+		return
+	}
+	if !ext.Has("e2ee") {
+		traits.Encrypted = call.Encrypted
+	}
+	if traits.Encrypted == call.Encrypted && l.onlyRefreshes(ext) {
 		return
 	}
 	named := cmp.Or(l.adapter.numberIn(ext.Get("CallerMDN")), l.leg.Number)
@@ -61,10 +67,32 @@ func (l *leg) takeEmergency(req *sip.Request) {
 		return
 	}
 	l.declarer = named
-	l.leg.Declare(l.leg.Party, true)
+	l.leg.CallForHelp(l.leg.Party, traits.Encrypted)
 	if ext.Has("pttRequest") {
 		l.leg.RequestFloor(floor.Emergency, 0)
 	}
+}
+
+// onlyRefreshes reports whether a request repeats an emergency that the terminal knows of. A new call for help
+// asks for the floor, or names a caller who has not declared one.
+func (l *leg) onlyRefreshes(ext pttext.Header) bool {
+	named := l.adapter.numberIn(ext.Get("CallerMDN"))
+	declared := l.leg.Declarer != "" && !l.leg.CarriesEmergencyOfAnother(named)
+	newCaller := named != "" && named != l.declarer && !declared
+	return l.declarer != "" && !ext.Has("pttRequest") && !newCaller
+}
+
+// Crossed acts on a call for help at once, though the terminal must send its INVITE again.
+func (l *leg) Crossed(in *sipstack.Incoming) { l.takeEmergency(in.Request) }
+
+// mayPass reports whether a refusal is one that the next try may not meet.
+func mayPass(status int) bool {
+	switch status {
+	case sip.StatusTemporarilyUnavailable, sip.StatusBusyHere, sip.StatusInternalServerError,
+		sip.StatusServiceUnavailable, sip.StatusGatewayTimeout:
+		return true
+	}
+	return false
 }
 
 func (l *leg) regradeLater() {
@@ -78,8 +106,13 @@ func (l *leg) glarePause() time.Duration {
 
 // regraded takes the terminal's answer. One that refuses stays in the call as it was (RFC 3261 14.1).
 func (l *leg) regraded(res *sip.Response, declarer string) {
+	const mostFailures = 5
+	silent := res == nil || res.StatusCode == sip.StatusRequestTimeout
 	switch {
-	case res == nil, res.StatusCode == sip.StatusRequestTimeout:
+	case silent && (l.leg.Stranded() || l.leg.SpokeInEmergency(0)): // voice needs no signalling
+		l.regradeLater()
+		return
+	case silent:
 		l.Release(gateway.CauseNoAnswer)
 		l.leg.Forgotten()
 		return
@@ -91,12 +124,17 @@ func (l *leg) regraded(res *sip.Response, declarer string) {
 		res.StatusCode == sip.StatusInternalServerError && sipstack.Header(res, "Retry-After") != "":
 		l.regradeLater()
 		return
+	case declarer != "" && mayPass(res.StatusCode) && l.regradeFailures < mostFailures:
+		l.regradeFailures++
+		l.Probe()
+		l.regradeLater()
+		return
 	case res.IsSuccess() && l.movesMedia(res.Body()):
 		l.takeAnswer(res.Body())
 	case !res.IsSuccess(): // one that has forgotten the dialog does not always say 481 to an INVITE
 		l.Probe()
 	}
-	l.declarer = declarer
+	l.declarer, l.regradeFailures = declarer, 0
 	l.leg.Changed()
 	l.Regraded() // the call may have changed again meanwhile
 }

@@ -112,6 +112,14 @@ func (c Cause) transient() bool {
 	}, c)
 }
 
+// deliberate reports whether somebody chose to end a call with this cause.
+func (c Cause) deliberate() bool { return c == CauseNormal || c == CauseReleased || c == CauseForced }
+
+// breakdown reports whether the cause is a fault of the system that gives it.
+func (c Cause) breakdown() bool {
+	return slices.Contains([]Cause{CauseNetwork, CauseCongestion, CauseNoResources, CauseAbnormal}, c)
+}
+
 func (c Cause) outcome() string {
 	if c == Done {
 		return "done"

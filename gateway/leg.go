@@ -86,6 +86,7 @@ type Leg struct {
 	silentSince time.Time
 	// arrived and asked are set while its INVITE, and its request for the floor, wait for an answer.
 	arrived, asked time.Time
+	lastAsked      time.Time // for the floor
 }
 
 func (c *call) blankLeg(phase Phase) *Leg {
@@ -183,6 +184,7 @@ func (l *Leg) MayRelease() bool {
 
 // ReleaseCall reports that the peer has ended the call for everybody. Only the
 // leg ends if that would cut off another's emergency, unless a home means to.
+// A home that has broken down does not end its own user's emergency either.
 func (l *Leg) ReleaseCall(cause Cause) {
 	c := l.call
 	othersInEmergency := slices.ContainsFunc(c.legs, func(other *Leg) bool {
@@ -193,7 +195,9 @@ func (l *Leg) ReleaseCall(cause Cause) {
 	})
 	switch {
 	case l.gone:
-	case l.Follows, othersInEmergency && (l != c.trunk || cause.transient()):
+	case l.Follows,
+		othersInEmergency && (l != c.trunk || !cause.deliberate()),
+		c.Emergency && l == c.trunk && !c.Listening() && cause.breakdown():
 		l.Ended(cause)
 	default:
 		l.detach(Ending{cause, l.side()})

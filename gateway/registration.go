@@ -146,7 +146,17 @@ func (g *Gateway) watch(r *registration) {
 		due = lapses
 	}
 	r.timer.Stop()
-	r.timer = g.loop.At(due, func() { g.Deregister(r.MDN, Ending{CauseNoAnswer, SideTerminal}) })
+	r.timer = g.loop.At(due, func() { g.lapse(r) })
+}
+
+// lapse ends a registration that has run out, unless its user is being heard in an emergency call.
+func (g *Gateway) lapse(r *registration) {
+	const reprieve = 30 * time.Second
+	if slices.ContainsFunc(r.legs, func(l *Leg) bool { return l.SpokeInEmergency(reprieve) }) {
+		r.timer = g.loop.After(reprieve, func() { g.lapse(r) })
+		return
+	}
+	g.Deregister(r.MDN, Ending{CauseNoAnswer, SideTerminal})
 }
 
 // Kick ends a registration and tells the terminal why.

@@ -45,6 +45,7 @@ func (l *Leg) RequestFloor(priority int, stamp uint64) {
 }
 
 func (l *Leg) request(claim floor.Claim) {
+	l.lastAsked = l.call.g.loop.Now()
 	if l.asked = cmp.Or(l.asked, l.call.g.loop.Now()); !claim.ListenOnly && !l.gone {
 		l.call.yieldFeed(l)
 	}

@@ -18,19 +18,26 @@ import (
 const triesBeforeProbe = 3
 
 func (l *leg) Floor(a floor.Action) {
-	ops, call := l.core.profile.Operations, l.leg.Call()
+	ops := l.core.profile.Operations
 	switch a.Kind {
 	case floor.Ask:
 		l.send(profile.Floor{Operation: ops.Request, Priority: uint8(a.Priority), Talker: a.Address})
 	case floor.GiveUp:
 		l.send(profile.Floor{Operation: ops.Release, Priority: uint8(a.Priority), Cause: annexc.TalkerDone, Talker: a.Address})
 	case floor.Taken:
-		l.leg.Stream().SetExtension(l.extension.EncodeLC(profile.LC{
-			Emergency: a.Priority == floor.Emergency || call.Emergency, Encrypted: call.Encrypted, Broadcast: call.Broadcast,
-			Private: l.private, Destination: l.destination, Source: a.Address,
-		}))
+		l.label(a.Claim)
 	default: // the rest is the core's own to announce
 	}
+}
+
+// label sets the LC that goes with a talker's voice.
+func (l *leg) label(talker floor.Claim) {
+	call := l.leg.Call()
+	l.leg.Stream().SetExtension(l.extension.EncodeLC(profile.LC{
+		Emergency: talker.Priority == floor.Emergency || call.Emergency,
+		Encrypted: call.Encrypted, Broadcast: call.Broadcast,
+		Private: l.private, Destination: l.destination, Source: talker.Address,
+	}))
 }
 
 func (l *leg) send(f profile.Floor) {

@@ -43,8 +43,9 @@ type leg struct {
 	stallTimer  *loop.Timer
 	repeats     resend.Set
 
-	emergency    bool // the core knows the call to be one
-	regradeTimer *loop.Timer
+	emergency       bool // the core knows the call to be one
+	regradeTimer    *loop.Timer
+	regradeFailures int // in a row
 }
 
 func (c *core) newLeg(destination uint32) *leg {

@@ -1,6 +1,7 @@
 package pocsdp
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -26,11 +27,12 @@ func Decode(text []byte) (Description, error) {
 	d := Description{Direction: SendRecv}
 	d.readAttributes(session.Attributes)
 	closed := false
+	voice := voiceLine(session.MediaDescriptions)
 	for _, m := range session.MediaDescriptions {
 		name := m.MediaName
 		address := netip.AddrPortFrom(loosesdp.Host(m.ConnectionInformation, session.ConnectionInformation), uint16(name.Port.Value))
 		switch open := address.Port() != 0; {
-		case open && !d.Voice.IsValid() && name.Media == "audio" && strings.Join(name.Protos, "/") == "RTP/AVP":
+		case m == voice:
 			d.Voice, d.Formats, d.Layout = address, readFormats(m), append(d.Layout, Line{Voice: true})
 			d.Reports, d.SSRC = loosesdp.Reports(m.Attributes, address), loosesdp.SSRC(m.Attributes)
 			d.Held = loosesdp.Held(m.ConnectionInformation, session.ConnectionInformation)
@@ -51,6 +53,21 @@ func Decode(text []byte) (Description, error) {
 		return d, ErrVoiceClosed
 	}
 	return d, errors.New("SDP: no m=audio line with RTP/AVP and a port")
+}
+
+// voiceLine returns the first open audio line that has a format for the gateway, or else the first open one.
+func voiceLine(lines []*sdp.MediaDescription) (first *sdp.MediaDescription) {
+	for _, m := range lines {
+		name := m.MediaName
+		if uint16(name.Port.Value) == 0 || name.Media != "audio" || strings.Join(name.Protos, "/") != "RTP/AVP" {
+			continue
+		}
+		if len(readFormats(m)) > 0 {
+			return m
+		}
+		first = cmp.Or(first, m)
+	}
+	return first
 }
 
 func (d *Description) readAttributes(attributes []sdp.Attribute) {

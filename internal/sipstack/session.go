@@ -22,6 +22,9 @@ type Handler interface {
 // A Ringer is a Handler that also wants the provisional answers above 100.
 type Ringer interface{ Ringing(*sip.Response) }
 
+// A Crosser is a Handler that also wants to read an INVITE that crossed its own, and has had 491 for that.
+type Crosser interface{ Crossed(*Incoming) }
+
 // Failure is how a session ended, other than by BYE.
 type Failure struct {
 	Cancelled bool          // the peer gave up its INVITE
@@ -369,6 +372,9 @@ func (s *Stack) routeToSession(in *Incoming) bool {
 		in.RespondOnce(sip.StatusCallTransactionDoesNotExists, Content{})
 	case in.IsInvite() && (session.phase < accepting || session.reinviting):
 		in.Respond(sip.StatusRequestPending, Content{})
+		if crosser, ok := session.handler.(Crosser); ok && session.reinviting {
+			crosser.Crossed(in)
+		}
 	case in.IsInvite() && session.owesAnswer(): // RFC 3261 14.2
 		in.Respond(sip.StatusInternalServerError, With("Retry-After", strconv.Itoa(s.Loop.Random().IntN(11))))
 	default:
