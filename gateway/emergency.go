@@ -74,6 +74,7 @@ func (l *Leg) Declare(by Party, emergency bool) {
 		l.Imperilled = by.key()
 		l.call.raisePeril(by)
 	}
+	l.promote(by)
 	l.changed()
 }
 
@@ -90,6 +91,7 @@ func (l *Leg) Calm(by Party, emergency bool) Cause {
 	}
 	c.WasEmergency, c.declaredAtHome = c.WasEmergency || c.Emergency, false
 	c.Emergency, c.Peril, c.Priority = false, false, floor.Ordinary
+	c.Floor.EndEmergency()
 	c.Pleaders = nil
 	for _, other := range c.legs {
 		other.Declarer, other.Imperilled = "", ""

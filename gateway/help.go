@@ -92,3 +92,10 @@ func (l *Leg) Stranded() bool {
 	}
 	return stranded
 }
+
+// isAnotherRadio reports whether a caller whom the home names is a radio other than the call's caller.
+// An MC home's invitation does not count, since it may be our own news coming back under another name.
+func (c *call) isAnotherRadio(by Party) bool {
+	isRadio := c.Group.Home == homePDT && by.Address != 0 && c.g.registrations[by.Number] == nil
+	return isRadio && by.key() != c.Caller.key()
+}

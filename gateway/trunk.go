@@ -148,7 +148,7 @@ func (c *call) adoptTrunk(l, earlier *Leg) {
 		l.HomeTaken(a.Caller, a.Priority)
 	}
 	switch {
-	case a.Emergency && c.Emergency:
+	case a.Emergency && c.Emergency && !c.isAnotherRadio(a.Caller):
 		c.pleadBeyond(a.Caller)
 		c.recall()
 	case a.Emergency:
