@@ -106,8 +106,8 @@ func (l *voiceLeg) unawareOf(g grade) bool {
 	return l.Grade != g && l.Declined == g
 }
 
-// raiseAnyway follows an emergency in a request that changes nothing else: an INFO, or one whose
-// offer was refused. The call goes on with the media that it has, and a guest is told by re-INVITE.
+// raiseAnyway follows an emergency in a request that changes nothing else: an INFO, or one that
+// was refused. The call goes on with the media that it has, and a guest is told by re-INVITE.
 func (l *voiceLeg) raiseAnyway(r request) {
 	if r.info.Emergency != mcbody.True {
 		return
@@ -118,6 +118,13 @@ func (l *voiceLeg) raiseAnyway(r request) {
 	}
 	if !l.AtHome || !l.leg.Call().Emergency {
 		l.declaredBy(l.author(r), true)
+	}
+}
+
+// Crossed takes a re-INVITE that has been refused because it crossed ours. Its emergency does not wait for a repeat.
+func (l *voiceLeg) Crossed(in *sipstack.Incoming) {
+	if r, err := l.peer.read(in); err == nil && l.leg.Phase == gateway.LegUp {
+		l.raiseAnyway(l.own(r))
 	}
 }
 
@@ -297,7 +304,7 @@ func (l *voiceLeg) worthRepeating(res *sip.Response, wanted grade) bool {
 		return true
 	case sip.StatusInternalServerError, sip.StatusBadGateway, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout:
 		return wanted == emergency || l.regradeFailures < maxRegradeFailures
-	case statusTooBrief:
+	case statusTooBrief, sip.StatusTemporarilyUnavailable:
 		return l.regradeFailures < maxRegradeFailures
 	}
 	return false

@@ -82,6 +82,7 @@ func (a *Adapter) reviewGroups() {
 		if v := a.videos[gdn]; v != nil {
 			v.review()
 		}
+		a.reviewTrunkUser(group)
 		present := a.present(group)
 		a.publish(gdn, a.withTrunkUser(group, present))
 		a.reviewChat(gdn, group, present)
@@ -117,6 +118,25 @@ func (a *Adapter) present(group gateway.Group) map[publication]bool {
 		add(a.ours(group.GDN), mcbody.Voice, mcbody.Data)
 	}
 	return wanted
+}
+
+// inService reports whether we may still speak to a group's home in that name.
+func (a *Adapter) inService(uri string, group gateway.Group) bool {
+	user, exists := a.gw.Directory.User(a.partyAt(uri).Number)
+	return uri == a.ours(group.GDN) || exists && user.State == gateway.Active
+}
+
+// reviewTrunkUser gives up a dialog with the home whose user has been stunned, killed or deleted.
+// The core offers the call again, in another's name. An emergency is not interrupted for that.
+func (a *Adapter) reviewTrunkUser(group gateway.Group) {
+	trunk := a.trunks[group.GDN]
+	if trunk == nil || trunk.leg.Call().Emergency || a.inService(trunk.User, group) {
+		return
+	}
+	if _, told := a.publisher.told[group.GDN][publication{trunk.peer, group.MCID, trunk.User, mcbody.Voice}]; told {
+		trunk.Release(gateway.CauseAbnormal)
+		trunk.leg.Ended(gateway.CauseAbnormal)
+	}
 }
 
 // withTrunkUser keeps that user affiliated, or the home would end the dialog that carries everybody.

@@ -127,7 +127,8 @@ func (a *Adapter) Invite(out *gateway.Leg) error {
 // calls under the name that stands for all of the group's radios.
 func (p *peer) Invite(out *gateway.Leg) error {
 	group, user := out.Call().Group, p.uriOf(out.Party)
-	if _, provisioned := p.gw.Directory.User(out.Number); !provisioned && p.gw.HasRadios(group) || p.ownerOf(user) == p {
+	_, provisioned := p.gw.Directory.User(out.Number)
+	if !provisioned && p.gw.HasRadios(group) || p.ownerOf(user) == p || !p.inService(user, group) {
 		user = p.ours(group.GDN)
 		if !p.gw.HasRadios(group) { // The home would refuse a name that is not affiliated.
 			user = cmp.Or(firstTalker(p.present(group)), user)

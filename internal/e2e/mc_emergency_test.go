@@ -7,6 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"trunkgate/gateway"
 	"trunkgate/internal/admin"
 	"trunkgate/internal/mcbody"
 	"trunkgate/internal/sim"
@@ -135,5 +136,19 @@ func TestAnAffiliationIsRenewedWithinTheTimeThatItsHomeGrants(t *testing.T) {
 		s.addTheirs("lowalt", theirsID)
 		s.terminalInTheirs(0)
 		s.eventually("a renewal", func(admin.Status) bool { return len(renewed) > 0 })
+	})
+}
+
+func TestAStunnedCallerLeavesItsHomeAndTheCallGoesOn(t *testing.T) {
+	runMC(t, setup{}, func(s *mcSite) {
+		s.addTheirs("lowalt", theirsID)
+		s.call(theirs, sim.CallOptions{}, s.terminalInTheirs(0), s.terminalInTheirs(1))
+		equal(must(s.lowalt.Invited(s.ctx, theirsID)).Invitation.Info.Caller, ourID(mdn(0)))
+		must(s.lowalt.Next(s.ctx, sip.PUBLISH, "mcpttURI>"+ourID(mdn(0))))
+		s.setUser(0, gateway.UserEdit{State: new("stunned")})
+		equal(must(s.lowalt.Invited(s.ctx, theirsID)).Invitation.Info.Caller, ourID(mdn(1)))
+		for headerOf(must(s.lowalt.Next(s.ctx, sip.PUBLISH, "mcpttURI>"+ourID(mdn(0)))), "Expires") != "0" {
+			t.Log("an earlier one")
+		}
 	})
 }
