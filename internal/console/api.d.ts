@@ -6,8 +6,8 @@ declare namespace Api {
   interface AccountEdited { changed: string; name: string; new_token?: string; role: string; token: boolean }
   interface Aircraft { mc_id: string; name: string; networks: string[]; platform: string; ue_address: string }
   interface AircraftEdit { name?: string; networks?: string[]; platform?: string; ue_address?: string }
-  interface Alarm { acknowledged?: string; acknowledged_by?: string; advice: string; box: string; cleared?: string; flapping: boolean; id: number; kind: string; raised: string; severity: string; source: string; text: string }
-  interface AlarmEvent { acknowledged?: string; acknowledged_by?: string; advice: string; box: string; cleared?: string; event: string; flapping: boolean; id: number; kind: string; raised: string; severity: string; source: string; text: string; time: string }
+  interface Alarm { acknowledged?: string; acknowledged_by?: string; advice: string; box: string; cleared?: string; flapping: boolean; id: number; kind: string; occurrence?: string; raised: string; severity: string; source: string; text: string }
+  interface AlarmEvent { acknowledged?: string; acknowledged_by?: string; advice: string; box: string; cleared?: string; event: string; flapping: boolean; id: number; kind: string; occurrence?: string; raised: string; severity: string; source: string; text: string; time: string }
   interface AlarmKind { en: AlarmWording; zh: AlarmWording }
   interface AlarmWording { advice: string; title: string }
   interface AuditEntry { action: string; after?: unknown; before?: unknown; by: string; outcome: string; target: string; time: string }
