@@ -35,6 +35,8 @@ type transit struct {
 	Lane      int       `json:"lane"`
 	Up        bool      `json:"up"`
 	Sides     [2]*side  `json:"sides"` // the caller's first
+	// Pleas counts the calls for help, so that each has its own alarm.
+	Pleas int `json:"pleas,omitempty"`
 	// WasEmergency marks an emergency that has been cancelled, for the record.
 	WasEmergency bool `json:"was_emergency,omitempty"`
 	Chat         bool `json:"chat,omitempty"`
@@ -210,6 +212,7 @@ func (t *transit) shown() gateway.Call {
 	a := t.adapter
 	call := gateway.Call{ID: t.ID, Kind: t.Kind, Caller: a.partyAt(t.Sides[0].User), Started: t.Started, Established: t.Up, Priority: floor.Ordinary}
 	call.Group.GDN, call.Emergency, call.WasEmergency = t.Group, t.Emergency || t.upgrading(), t.WasEmergency
+	call.Pleas = t.Pleas
 	if t.guestInNeed() {
 		call.Opener, call.Caller = call.Caller, a.partyAt(t.guest().User)
 	}

@@ -152,6 +152,9 @@ func (s *side) renegotiate(r request) {
 			}
 		})
 	}
+	if r.traits().Emergency && !s.InNeed {
+		t.Pleas++
+	}
 	s.passOn(r)
 }
 
@@ -237,7 +240,10 @@ func (s *side) checkpoint() (undo func()) {
 // agreed carries out a change that the other end has accepted.
 func (s *side) agreed(r request, offer mcsdp.Description, res *sip.Response) {
 	s.transit.regrade(r.info)
-	s.InNeed = s.InNeed || r.traits().Emergency
+	if r.traits().Emergency && !s.InNeed {
+		s.InNeed = true
+		s.transit.adapter.gw.ReportEmergency(new(s.transit.shown()))
+	}
 	s.adopt(offer)
 	content, body, ok := s.other().carried(res)
 	if !ok || body.Find(mcsdp.ContentType) == nil { // The two ends no longer agree on the media.

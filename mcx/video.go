@@ -42,6 +42,8 @@ type videoCall struct {
 	LastLeg  transmit.Leg   `json:"last_leg"`
 	Opener   gateway.Party  `json:"opener"`
 	Tally    record.Tally   `json:"tally,omitzero"`
+	// Pleas counts the calls for help, so that each has its own alarm.
+	Pleas int `json:"pleas,omitempty"`
 	// WasEmergency marks an emergency that has been cancelled, for the record.
 	WasEmergency bool `json:"was_emergency,omitempty"`
 
@@ -321,7 +323,7 @@ func (v *videoCall) shown() gateway.Call {
 	call := gateway.Call{
 		ID: v.ID, Kind: "video", Group: v.Group, Caller: v.Caller, Traits: v.Traits, Priority: v.priority(),
 		Codec: media.Codec(v.Encoding), Started: v.Started, Established: true, Opener: v.Opener, Tally: v.Tally,
-		WasEmergency: v.WasEmergency,
+		WasEmergency: v.WasEmergency, Pleas: v.Pleas,
 	}
 	for _, id := range slices.Sorted(maps.Keys(v.legs)) {
 		l := v.legs[id]

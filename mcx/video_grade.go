@@ -54,7 +54,9 @@ func (v *videoCall) raise(by *videoLeg, wanted grade) {
 	}
 	v.Caller, v.summoned = by.Guest.Party, time.Time{}
 	clear(v.declined)
+	v.Pleas++
 	v.setGrade(wanted)
+	v.adapter.gw.ReportEmergency(new(v.shown()))
 	for _, l := range inOrder(v.legs) {
 		if l.Up && l != by {
 			l.probe()

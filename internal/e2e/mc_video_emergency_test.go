@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 
@@ -36,11 +37,11 @@ func filmingForHelp(user, target, picture string) sim.MCOptions {
 	return o
 }
 
-// emergencyShown waits for an emergency's alarm with that text.
-func (s *site) emergencyShown(text string) {
-	s.eventually("an emergency's alarm with "+text, func(admin.Status) bool {
+// emergencyShown waits for an emergency's alarm whose text matches.
+func (s *site) emergencyShown(pattern string) {
+	s.eventually("an emergency's alarm with "+pattern, func(admin.Status) bool {
 		for _, a := range must(admin.Get[[]alarm.Alarm](s.ctx, s.client, "/v1/alarms")) {
-			if a.Kind == "emergency_call" && strings.Contains(a.Text, text) {
+			if a.Kind == "emergency_call" && regexp.MustCompile(pattern).MatchString(a.Text) {
 				return true
 			}
 		}
@@ -78,7 +79,11 @@ func TestAVideoUpgradeGoesOnWithoutItsHome(t *testing.T) {
 func TestAVideoEmergencyOutlastsAHomeThatRingsOrFails(t *testing.T) {
 	for _, fault := range []string{"rings", "fails", "dies", "ends it"} {
 		t.Run(fault, func(t *testing.T) {
-			runMC(t, setup{}, func(s *mcSite) {
+			var o setup
+			if fault == "dies" {
+				o.mcx = "heartbeat: 300ms"
+			}
+			runMC(t, o, func(s *mcSite) {
 				s.addTheirs("lowalt", theirsID)
 				drone, desk := s.mapUser(s.rail.User("drone"), 10, 6, theirs), s.mapUser(s.rail.User("desk"), 11, 6, theirs)
 				check(s.rail.Affiliate(s.ctx, mcbody.Video, desk, theirsID, true))
@@ -116,8 +121,7 @@ func TestAPrivateUpgradeIsShownWhateverTheFarEndSays(t *testing.T) {
 		help := mcbody.Info{Emergency: mcbody.True}
 		s.rail.Behave(answeringInvites(403))
 		equal(refusal(caller.Reinvite(s.ctx, sipstack.Content{}, help)).Status, 403)
-		s.emergencyShown("FAILED")
-		contains(s.alarm("emergency_call").Text, "pilot")
+		s.emergencyShown("from sip:pilot@.* FAILED")
 
 		s.lowalt.Behave(answeringInvites(100))
 		answered := make(chan error)
@@ -125,9 +129,7 @@ func TestAPrivateUpgradeIsShownWhateverTheFarEndSays(t *testing.T) {
 			_, err := callee.Reinvite(s.ctx, sipstack.Content{}, help)
 			answered <- err
 		}()
-		s.eventually("the alarm of an upgrade that waits", func(admin.Status) bool {
-			return !strings.Contains(s.alarm("emergency_call").Text, "FAILED")
-		})
+		s.emergencyShown(`to sip:desk@rail.example$`)
 		caller.HangUp()
 		equal(<-answered != nil, true)
 	})
@@ -168,6 +170,7 @@ func TestASecondVideoEmergencyInAnotherFormatIsHeardAndShown(t *testing.T) {
 		must(s.rail.Invited(s.ctx, desk)).HangUp()
 		second := s.transmit(must(s.rail.Call(s.ctx, filmingForHelp(medic, localID, "H265"))))
 		contains(string(second.Answer.Body()), "m=video 0 ")
+		s.emergencyShown(mdn(10))
 		s.emergencyShown(mdn(11))
 		words := s.wideband(100 * ms)
 		check(second.Talk(s.ctx, words))
