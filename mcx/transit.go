@@ -142,7 +142,7 @@ func (s *side) lost() { s.fail(gateway.CauseNoAnswer) }
 
 // bye ends the call. But a home that is failing, or that has not accepted it yet, does not end an emergency.
 func (s *side) bye(cause gateway.Cause) {
-	if mayPass(cause) || s.transit.upgrading() || !s.transit.Up {
+	if isFailure(cause) || s.transit.upgrading() || !s.transit.Up {
 		s.fail(cause)
 	} else {
 		s.transit.end(byPeer(cause))

@@ -1,7 +1,9 @@
 package e2e
 
 import (
+	"context"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,7 +54,11 @@ func (s *site) emergencyShown(pattern string) {
 // reaches checks that a picture of the sender's reaches the viewer.
 func (s *site) reaches(sender, viewer *sim.MCCall) {
 	sent := pictures(7, 1)
-	check(sender.Show(s.ctx, sent))
+	ctx, stop := context.WithCancel(s.ctx)
+	defer stop()
+	go func() { // It films on, as a camera would, while the call settles.
+		_ = sender.Show(ctx, slices.Repeat(sent, 5000)) // It fails only by being stopped.
+	}()
 	equal(string(must(viewer.See(s.ctx, 1))[0].Payload), string(sent[0].Payload))
 }
 
