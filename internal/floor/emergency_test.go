@@ -91,3 +91,20 @@ func TestThoseWhoAnswerAnEmergencyDoNotWaitForASilentHome(t *testing.T) {
 	b.want(b.HomeSilent(2, b.now), "taken(2) open(2) granted>2")
 	b.want(b.HomeSilent(3, b.now), "denied>3/failed taken(2)>3")
 }
+
+func TestATalkerWhoDeclaresKeepsTheFloorUntilItsEmergencyEnds(t *testing.T) {
+	b := newBench(t, 0)
+	b.Request(user(1, 8), b.now)
+	b.want(b.Promote(user(2, 0).Talker, Emergency, b.now), "")
+	b.want(b.Promote(user(1, 0).Talker, Emergency, b.now), "granted>1")
+	b.want(b.Request(user(2, 14), b.now), "denied>2/busy taken(1)>2")
+	b.EndEmergency()
+	b.want(b.Request(user(2, Emergency), b.now), "shut revoked>1/preempted taken(2) open(2) granted>2")
+}
+
+func TestOneWhoDeclaresInTheQueueTakesTheFloor(t *testing.T) {
+	b := newBench(t, 0)
+	b.Request(user(1, 8), b.now)
+	b.Request(patient(2, 8), b.now)
+	b.want(b.Promote(user(2, 0).Talker, Emergency, b.now), "shut revoked>1/preempted taken(2) open(2) granted>2")
+}

@@ -83,3 +83,10 @@ func TestWhereReportsGoAndWhatHolds(t *testing.T) {
 		t.Errorf("port 0 gave %+v, %v", d, err)
 	}
 }
+
+func TestTheFirstUsableAudioLineIsTheVoice(t *testing.T) {
+	d, err := Decode([]byte(head + "m=audio 5000 RTP/AVP 18\nm=audio 6000 RTP/AVP 100\nm=audio 7000 RTP/AVP 8\n"))
+	if err != nil || d.Voice.Port() != 6000 || d.Layout[0].Refused == nil || d.Layout[2].Refused == nil {
+		t.Errorf("%+v, %v", d, err)
+	}
+}
