@@ -23,15 +23,27 @@ func readText(encoding, name string, data []byte) (string, error) {
 		return charset.Decode(name, data)
 	}
 	text, err := charset.Decode(encoding, data)
-	plain, undecodable := data, err != nil
-	if undecodable {
-		plain = bytes.TrimSuffix(data, []byte{0}) // the end of a C string
+	if err != nil {
+		return readPlain(data, err)
 	}
-	canBePlain := len(plain) > 0 && utf8.Valid(plain) && !bytes.Contains(plain, []byte{0})
-	if canBePlain && (undecodable || name == "" || isASCIIText(plain) && senseless(text) || hasPrivateUse(text)) {
-		return string(plain), nil
+	misread := name == "" || isASCIIText(data) && senseless(text) || hasPrivateUse(text)
+	if misread && canBePlain(data) {
+		return string(data), nil
 	}
-	return text, err
+	return text, nil
+}
+
+// readPlain takes a body that cannot be UTF-16 for UTF-8, or else returns why it cannot.
+func readPlain(data []byte, undecodable error) (string, error) {
+	data = bytes.TrimSuffix(data, []byte{0}) // the end of a C string
+	if !canBePlain(data) {
+		return "", undecodable
+	}
+	return string(data), nil
+}
+
+func canBePlain(data []byte) bool {
+	return len(data) > 0 && utf8.Valid(data) && !bytes.Contains(data, []byte{0})
 }
 
 // hasPrivateUse reports whether a text is what Chinese in UTF-8 becomes when it is read as UTF-16.

@@ -77,7 +77,8 @@ func (c *call) plead(by Party) {
 		c.Pleaders = []Party{c.Caller}
 	}
 	others := slices.DeleteFunc(slices.Clone(c.Pleaders), func(p Party) bool { return p.key() == by.key() })
-	c.Pleaders = append(others[max(len(others)+1-maxPleaders, 0):], by)
+	others = append(others, by)
+	c.Pleaders = others[max(len(others)-maxPleaders, 0):]
 	c.Pleas++
 	c.changed()
 }

@@ -31,9 +31,6 @@ func (w *wire) inviteWith(text string) string {
 	}
 }
 
-// pickUp accepts an invitation, with the wire's own port for its media.
-func (w *wire) pickUp(invite string) { w.reply(invite, "200 OK", offer("127.0.0.1", w, w)) }
-
 func TestNoCallWaitsForACoreThatOnlySaysTrying(t *testing.T) {
 	run(t, setup{core: "profile: {t1: 100ms}"}, func(s *site) {
 		terminals := []*sim.Terminal{s.terminal(0), s.terminal(1)}
@@ -99,7 +96,7 @@ func TestAMemberWhoIsBusyIsFreedForAnEmergency(t *testing.T) {
 	run(t, setup{}, func(s *site) {
 		w, caller := s.rawTerminal(coreless), s.terminal(0)
 		s.call(local, sim.CallOptions{}, caller)
-		w.pickUp(w.inviteWith("PrioAttribute=0"))
+		s.pickUp(w, w.inviteWith("PrioAttribute=0"))
 		w.expect("ACK ")
 
 		s.call(shared, help, caller)
@@ -112,7 +109,7 @@ func TestAMemberWhoIsBusyIsFreedForAnEmergency(t *testing.T) {
 		for again == refusedInvite {
 			again = w.inviteWith("PrioAttribute=1")
 		}
-		w.pickUp(again)
+		s.pickUp(w, again)
 		s.eventually("the member to be in the emergency", func(admin.Status) bool { return len(s.liveCall(shared).Legs) == 3 })
 	})
 }
@@ -122,7 +119,7 @@ func TestThoseInACallAreToldThatItHasBecomeAnEmergency(t *testing.T) {
 		w, caller := s.rawTerminal(coreless), s.terminal(0)
 		s.call(local, sim.CallOptions{}, caller)
 		first := w.inviteWith("PrioAttribute=0")
-		w.pickUp(first)
+		s.pickUp(w, first)
 		w.expect("ACK ")
 
 		s.call(local, help, caller)

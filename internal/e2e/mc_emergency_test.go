@@ -16,7 +16,7 @@ import (
 
 func refusingInvites(status func(sim.MCRequest) int) sim.MCBehaviour {
 	return sim.MCBehaviour{Refuse: func(r sim.MCRequest) (int, sipstack.Content) {
-		if r.Request.IsInvite() {
+		if r.IsInvite() {
 			return status(r), sipstack.Content{}
 		}
 		return 0, sipstack.Content{}

@@ -83,17 +83,9 @@ func (w *worksheet) readCell(m *markup) error {
 		return nil
 	}
 	kind, style := kindOf(m.attribute("t")), m.numberAttribute("s")
-	var formula, valued bool
-	w.content = w.content[:0]
-	for inside := m.depth; m.depth >= inside && m.next(); {
-		switch {
-		case m.starts("f"):
-			formula = true
-		case m.starts("v"):
-			w.content, valued = m.appendContent(w.content[:0]), true
-		case m.starts("is"):
-			w.content, valued, kind = m.appendRichText(w.content[:0]), true, textCell
-		}
+	formula, valued, inline := w.readContent(m)
+	if inline {
+		kind = textCell
 	}
 	c, err := w.cellOf(kind, style)
 	// Programs that cannot calculate write no value, an empty number, or 0 and a request to calculate.
@@ -114,6 +106,22 @@ func (w *worksheet) readCell(m *markup) error {
 		return errTooMuchText
 	}
 	return err
+}
+
+// readContent reads to the end of a cell, and says whether that has a formula, a value, and its text inline.
+func (w *worksheet) readContent(m *markup) (formula, valued, inline bool) {
+	w.content = w.content[:0]
+	for inside := m.depth; m.depth >= inside && m.next(); {
+		switch {
+		case m.starts("f"):
+			formula = true
+		case m.starts("v"):
+			w.content, valued = m.appendContent(w.content[:0]), true
+		case m.starts("is"):
+			w.content, valued, inline = m.appendRichText(w.content[:0]), true, true
+		}
+	}
+	return formula, valued, inline
 }
 
 type cellKind int

@@ -34,9 +34,9 @@ func destination(path string) (target string, replaceable bool, err error) {
 			return "", false, err
 		}
 		path = filepath.Join(dir, name)
-		next, notLink := os.Readlink(path)
+		next := linkAt(path)
 		switch {
-		case notLink != nil:
+		case next == "":
 			return path, true, nil
 		case strings.HasPrefix(dir, "/proc/"):
 			return path, false, nil
@@ -47,4 +47,10 @@ func destination(path string) (target string, replaceable bool, err error) {
 		}
 	}
 	return "", false, &fs.PathError{Op: "open", Path: path, Err: syscall.ELOOP}
+}
+
+// linkAt returns where a symbolic link leads, or "" if there is none at that path.
+func linkAt(path string) string {
+	target, _ := os.Readlink(path) // Whoever opens the path finds any other fault.
+	return target
 }
