@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/hashicorp/raft"
@@ -36,13 +37,18 @@ func open(t *testing.T, dir string) (*Node, error) {
 }
 
 func content(n *Node) string {
+	var mu sync.Mutex // A member goes on applying changes.
 	records := map[string]string{}
 	check(n.Follow(func(changes []gateway.Change, _ bool) error {
+		mu.Lock()
+		defer mu.Unlock()
 		for _, c := range changes {
 			records[c.Key] = string(c.Value)
 		}
 		return nil
 	}))
+	mu.Lock()
+	defer mu.Unlock()
 	return fmt.Sprint(records)
 }
 
