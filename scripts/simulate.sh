@@ -4,12 +4,13 @@ set -eu
 cd "$(dirname "$0")/.."
 first=$1 count=$2
 share=50
+processors=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
 
 CGO_ENABLED=0 go test -trimpath -c -o bin/tools/rough ./internal/rough
 began=$(date +%s)
 last=$((first + count - 1))
 # shellcheck disable=SC2016 # the inner shell expands them
-if seq "$first" "$share" "$last" | xargs -P "$(getconf _NPROCESSORS_ONLN)" -I SEED sh -c '
+if seq "$first" "$share" "$last" | xargs -P "$processors" -I SEED sh -c '
 	left=$(($2 - $1 + 1))
 	said=$(bin/tools/rough -seed "$1" -seeds $((left < $3 ? left : $3)) 2>&1) || { echo "$said"; exit 1; }
 ' simulate SEED "$last" "$share"; then

@@ -112,7 +112,9 @@ func (h Header) Hex(name string) (string, bool) {
 // String writes the header's value. The standard defines no quoting, so the
 // octets that could end an item or a header line are percent-encoded.
 func (h Header) String() string {
+	const usualItem = 20 // octets
 	var b strings.Builder
+	b.Grow(usualItem * len(h.items))
 	for i, it := range h.items {
 		if i > 0 {
 			b.WriteByte(';')

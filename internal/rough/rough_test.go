@@ -57,7 +57,7 @@ func simulate(t *testing.T, seed uint64) (w *world) {
 }
 
 func (w *world) live() {
-	w.site.activate()
+	w.site.activate(0)
 	w.populate()
 	w.pass(time.Second)
 	_, idleTimers := w.leftovers()

@@ -126,7 +126,8 @@ type box struct {
 	dead    atomic.Bool
 }
 
-func (s *site) activate() {
+// activate starts a box, which knows that the clock of the one before was ahead by that skew.
+func (s *site) activate(skew time.Duration) {
 	c, network := settings(), s.w.net
 	b := &box{loop: loop.Start(s.log, &s.counters)}
 	gate := func() bool { return !b.dead.Load() }
@@ -138,7 +139,7 @@ func (s *site) activate() {
 		Directory: s.directory, Media: b.media, Timers: c.Floor, Records: s.records,
 		Loop: b.loop, Log: s.log, Counters: &s.counters,
 	})
-	inheritance := b.gateway.Inherit(false)
+	inheritance := b.gateway.Retime(b.gateway.Inherit(false), skew)
 	b.loop.Do(func() {
 		cores := must(pdt.Start(pdt.Config{
 			Settings: *c.PDT, MediaLocal: gatewayHost, MediaPublic: gatewayHost, Gateway: b.gateway,
@@ -201,9 +202,11 @@ func (s *site) takeOver(crash bool, clockStep time.Duration) {
 		}
 		b.release()
 	})
+	// The pulses show a clock that was always different, but not one that is set during the takeover.
+	skew := pick(s.w, []time.Duration{-clockStep, 0})
 	s.w.after(pause, func() {
 		s.store.stepClock(clockStep)
-		s.activate()
+		s.activate(skew)
 	})
 }
 
