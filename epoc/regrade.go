@@ -48,6 +48,9 @@ func (l *leg) Probe() {
 	}
 }
 
+// Unacknowledged tells the core that the terminal may never have had our answer.
+func (l *leg) Unacknowledged() bool { return l.session.Unacknowledged() }
+
 // takeEmergency lets a terminal call for help within its dialog, by the same
 // attributes as in a first INVITE. It counts even if the media were refused.
 func (l *leg) takeEmergency(req *sip.Request) {

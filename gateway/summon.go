@@ -21,12 +21,31 @@ const (
 // A prober is a Session that can ask whether its peer still knows the leg, and calls Leg.Forgotten if not.
 type prober interface{ Probe() }
 
+// An answerer is a Session that knows whether its peer has failed to acknowledge our answer.
+type answerer interface{ Unacknowledged() bool }
+
+// neverJoined reports whether a leg that came in has most likely died in its
+// set-up. It cannot be probed, and SIP would wait half a minute for it.
+func (l *Leg) neverJoined() bool {
+	session, ok := l.session.(answerer)
+	holder, _ := l.call.Floor.Holder()
+	return ok && l.Home == "" && holder.Leg != l.ID && session.Unacknowledged()
+}
+
 // recall follows each call for help. Those who had left are invited again, and
 // so are those whose legs turn out to have died unseen.
 func (c *call) recall() {
 	c.Declined, c.recalled = nil, c.g.loop.Now()
+	if !c.Floor.InactiveAt.IsZero() { // The call must not run out before its caller has spoken.
+		c.Floor.InactiveAt = c.g.loop.Now().Add(c.Floor.Timers.Inactivity)
+	}
 	for _, l := range slices.Clone(c.legs) {
-		if session, ok := l.session.(prober); ok && l.Phase == LegUp && !l.arrived.Equal(c.g.loop.Now()) {
+		session, canProbe := l.session.(prober)
+		switch {
+		case l.gone, l.Phase != LegUp, l.arrived.Equal(c.g.loop.Now()):
+		case l.neverJoined():
+			l.replace()
+		case canProbe:
 			session.Probe()
 		}
 	}

@@ -167,6 +167,9 @@ func (l *voiceLeg) left(ofCall, ofLeg gateway.Cause) {
 // Probe lets the core ask, at a call for help, whether the peer still has the leg.
 func (l *voiceLeg) Probe() { l.probe() }
 
+// Unacknowledged tells the core that the peer may never have had our answer.
+func (l *voiceLeg) Unacknowledged() bool { return l.session.Unacknowledged() }
+
 func (l *voiceLeg) keep() { l.leg.Changed() }
 
 func (l *voiceLeg) lost() {

@@ -12,7 +12,7 @@ last=$((first + count - 1))
 # shellcheck disable=SC2016 # the inner shell expands them
 if seq "$first" "$share" "$last" | xargs -P "$processors" -I SEED sh -c '
 	left=$(($2 - $1 + 1))
-	said=$(bin/tools/rough -seed "$1" -seeds $((left < $3 ? left : $3)) 2>&1) || { echo "$said"; exit 1; }
+	said=$(bin/tools/rough -test.run "RoughWorld|Replays" -seed "$1" -seeds $((left < $3 ? left : $3)) 2>&1) || { echo "$said"; exit 1; }
 ' simulate SEED "$last" "$share"; then
 	echo "Seeds $first to $last keep the rules ($(($(date +%s) - began)) s)."
 else

@@ -97,6 +97,7 @@ func TestACallForHelpThatCrossesOursCountsAndOursIsTriedAgain(t *testing.T) {
 		first := c.w.inviteWith("CallerMDN=" + mdn(0))
 		c.w.reply(first, "500 Server Internal Error", "\n")
 		for c.w.inviteWith("CallerMDN="+mdn(0)) == first {
+			continue
 		}
 		c.within("INVITE", emergencyItems+c.sdp())
 		c.w.expect("SIP/2.0 491")

@@ -170,6 +170,9 @@ func (w *world) goHome() {
 		}
 	}
 	w.pass(time.Second)
+	// A terminal that vanishes before its first heartbeat stays registered until that expires.
+	unwatched := func(t *terminal) bool { return t.registered && !t.beating }
+	w.until(2*terminalHeartbeat, func() bool { return !slices.ContainsFunc(w.terminals, unwatched) })
 	for _, t := range w.terminals {
 		t.switchOff()
 	}

@@ -35,7 +35,9 @@ func TestMain(m *testing.M) {
 }
 
 // simulate runs one seed from the first registration to the last timer.
-func simulate(t *testing.T, seed uint64) (w *world) {
+func simulate(t *testing.T, seed uint64) *world { return enact(t, seed, (*world).live) }
+
+func enact(t *testing.T, seed uint64, story func(*world)) (w *world) {
 	cryptotest.SetGlobalRandom(t, seed)
 	log := slog.New(slog.DiscardHandler)
 	if *showLog {
@@ -50,17 +52,18 @@ func simulate(t *testing.T, seed uint64) (w *world) {
 			defer w.policy.close()
 		}
 		defer w.site.close()
-		w.live()
+		story(w)
 		w.checkPanics()
 	})
 	return w
 }
 
-func (w *world) live() {
+// open lets everybody register, and returns how many timers the gateway had before that.
+func (w *world) open() (idleTimers int) {
 	w.site.activate(0)
 	w.populate()
 	w.pass(time.Second)
-	_, idleTimers := w.leftovers()
+	_, idleTimers = w.leftovers()
 	for _, t := range w.terminals {
 		t.switchOn()
 	}
@@ -68,7 +71,11 @@ func (w *world) live() {
 		g.affiliateAll()
 	}
 	w.pass(3 * time.Second)
+	return idleTimers
+}
 
+func (w *world) live() {
+	idleTimers := w.open()
 	length := w.between(10*time.Second, 25*time.Second)
 	w.review(time.Now().Add(length + recoveryTime))
 	w.storm(length)

@@ -17,6 +17,7 @@ const (
 type terminal struct {
 	handset
 	registered bool
+	beating    bool         // The gateway has had a heartbeat since then, and so will miss the next.
 	upkeep     *appointment // its next heartbeat or attempt to register
 	round      int          // outdates the answers to earlier ones
 }
@@ -87,7 +88,7 @@ func (t *terminal) register() {
 		switch {
 		case t.round != round:
 		case answer.succeeded():
-			t.registered = true
+			t.registered, t.beating = true, false
 			t.later(t.w.between(0, terminalHeartbeat), t.heartbeat)
 		default:
 			t.registerSoon()
@@ -124,6 +125,7 @@ func (t *terminal) heartbeat() {
 		switch {
 		case t.round != round:
 		case answer.succeeded():
+			t.beating = true
 			t.later(terminalHeartbeat, t.heartbeat)
 		case answer == nil && t.stream != nil:
 			t.stream.reset(true)

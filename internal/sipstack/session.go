@@ -2,6 +2,7 @@ package sipstack
 
 import (
 	"strconv"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -58,7 +59,8 @@ type Session struct {
 	answering  *serverTx // the peer's latest INVITE
 	outgoing   *Pending  // our latest INVITE
 	probe      *Pending
-	proceeding bool // while calling: CANCEL may be sent
+	accepted   time.Time // when our first 2xx left
+	proceeding bool      // while calling: CANCEL may be sent
 	reinviting bool
 	parting    Content // for the CANCEL or BYE that Hangup had to put off
 
@@ -163,7 +165,7 @@ func (s *Session) Ring(status int, content Content) {
 func (s *Session) Accept(content Content) {
 	if s.phase == offered {
 		in := s.invite
-		s.phase, s.invite = accepting, nil
+		s.phase, s.invite, s.accepted = accepting, nil, s.stack.Loop.Now()
 		s.AcceptAgain(in, content)
 	}
 }
@@ -249,6 +251,12 @@ func (s *Session) acknowledge(res *sip.Response) {
 		s.Ack(Content{})
 	}
 	s.holdingAck = false
+}
+
+// Unacknowledged reports whether the peer has let our first 2xx and three of its repeats go without an ACK.
+func (s *Session) Unacknowledged() bool {
+	const patienceInT1 = 8
+	return s.phase == accepting && s.stack.Loop.Now().Sub(s.accepted) > patienceInT1*s.stack.t1(s.Flow)
 }
 
 // Probe asks the peer whether it still knows the dialog, unless that is being
