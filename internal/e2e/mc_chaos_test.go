@@ -85,6 +85,9 @@ func TestNoOrderOfEventsOrDamageFaultsOrLeaks(t *testing.T) {
 				return []time.Duration{0}
 			}
 			o := setup{mcx: "t1: 20ms, session_expires: 2s, min_session: 1s", lowalt: "fallback: " + mdn(20), ports: 1000, world: func(w *sim.World) { w.Impair, w.T1 = impair, 20*ms }}
+			// On a busy machine a simulator gives up before its answer comes, and so never acknowledges it.
+			// The gateway then keeps that dialog for 64 times its own T1, which must fit in the wait below.
+			o.epoc, o.core = "t1: 100ms", "profile: {t1: 200ms}"
 			runMC(t, o, func(s *mcSite) {
 				s.addTheirs("lowalt", theirsID)
 				handsets := []*sim.Terminal{s.terminal(0, withPCMA), s.terminalInTheirs(1)}
