@@ -168,6 +168,10 @@ func (c *call) carryOn() {
 	case !exists || group.GSI != c.Group.GSI || group.Home != c.Group.Home:
 		c.end(Ending{CauseUnknownGroup, SideOperator})
 	default:
+		c.releaseBarredGuests()
+		if c.over {
+			return
+		}
 		c.inviteHome()
 		c.inviteFollower()
 		c.inviteGuests()
@@ -176,4 +180,15 @@ func (c *call) carryOn() {
 			c.summonAfter(0)
 		}
 	}
+}
+
+// releaseBarredGuests follows the changes to the directory that no box was active to enforce.
+func (c *call) releaseBarredGuests() {
+	c.releaseLegs(func(l *Leg) Ending {
+		if l.Peer == "" || l.Bound {
+			return Ending{}
+		}
+		cause := c.g.MayJoin(l.guest(), c.Group)
+		return endingIf(cause != Done, cause, SideOperator)
+	})
 }

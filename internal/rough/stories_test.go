@@ -59,3 +59,16 @@ func (w *world) enrolIn(g *group, p *person) {
 	})
 	w.pass(time.Second)
 }
+
+func TestAGuestWhoLosesItsGroupDuringATakeoverHearsNoMore(t *testing.T) {
+	inRadioGroup(t, func(w *world, g *group, first *terminal) {
+		guest := w.partner.guests[0]
+		w.enrolIn(g, guest.person)
+		guest.affiliateAll()
+		w.mustHear(guest.person, first.person, g)
+		w.pass(time.Second)
+		w.site.takeOver(true, 0)
+		w.enrolIn(w.group(localGroup), guest.person)
+		w.pass(time.Second) // The caller is still talking, and every packet is checked.
+	})
+}
