@@ -191,11 +191,13 @@ func (h *handset) leave(g *group) {
 
 func (h *handset) invited(in *incoming) {
 	g := h.w.group(in.group())
+	earlier := h.legs[g]
 	in.respond(100, content{})
 	h.after(h.w.between(0, 200*time.Millisecond), func() {
+		calledMeanwhile := h.dialling[g] != nil || h.legs[g] != nil && h.legs[g] != earlier
 		switch {
 		case !in.pending():
-		case h.dialling[g] != nil || !h.makeRoom(g, in.emergency()):
+		case calledMeanwhile || !h.makeRoom(g, in.emergency()):
 			in.respond(486, content{})
 		default:
 			l := h.newLeg(g, nil)

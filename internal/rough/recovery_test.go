@@ -28,8 +28,8 @@ const (
 	hearingTime = 5 * time.Second
 	// tidyTime is how long calls, legs, dialogs, ports and bearers may outlast their users.
 	tidyTime = 2 * time.Minute
-	// timerTime is the same for timers, some of which keep a cache.
-	timerTime = 16 * time.Minute
+	// timerTime is the same for timers. The longest waits an hour for news of a bearer whose creation was never answered.
+	timerTime = 65 * time.Minute
 )
 
 func (w *world) checkRegistrations() {
